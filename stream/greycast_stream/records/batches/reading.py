@@ -52,10 +52,7 @@ from greycast_stream.records.rejects import Unusable
 MOST_RECORDS = 1_000_000  # in one batch; once so many are found, the rest wait for the next fetch
 
 _SOUND, _DAMAGED, _OLD_FORMAT = range(3)
-_CAUSES = {
-    _DAMAGED: "fails its checksum. If that lasts, the broker's copy of the log is damaged",
-    _OLD_FORMAT: "is not in the format of Kafka 0.11 and later. Copy the records to a new topic",
-}
+_DAMAGE = "fails its checksum. If that lasts, the broker's copy of the log is damaged"
 _UNREADABLE = (
     f"a whole record batch, which is malformed, or opens to more than {MOST_BATCH_BYTES >> 20} MiB "
     f"or {MOST_RECORDS:,} records"
@@ -91,8 +88,10 @@ def read_batches(
     transactions = np.array(listed, np.int64) if listed else _NONE_ABORTED
     batches = np.empty(size // HEADER, BATCH)
     count, most, codecs, next_offset, state = _choose(text, size, offset, transactions, batches)
-    if state != _SOUND and next_offset == offset:
-        raise CorruptBatch(topic, partition, offset, _CAUSES[state])
+    if state == _OLD_FORMAT and next_offset == offset:
+        return _read_old_format(bytes(data), topic, partition, offset)
+    if state == _DAMAGED and next_offset == offset:
+        raise CorruptBatch(topic, partition, offset, _DAMAGE)
     batches = batches[:count]
     if codecs:
         text, batches = open_batches(text, batches)
@@ -102,6 +101,17 @@ def read_batches(
         next_offset = int(batches[done - 1]["next_offset"])
     faults = {found - 1: Unusable("too_large", _UNREADABLE)} if unreadable else {}
     return Fetched(topic, partition, text, table[:, :found], next_offset, faults)
+
+
+def _read_old_format(data: bytes, topic: str, partition: int, offset: int) -> Fetched:
+    from greycast_stream.records.batches.legacy import read_legacy  # it imports all of aiokafka
+
+    records, next_offset, unreadable = read_legacy(data, topic, partition, offset)
+    if next_offset == offset:
+        raise CorruptBatch(topic, partition, offset, _DAMAGE)
+    found = Fetched.of(records)
+    faults = {len(records) - 1: Unusable("too_large", _UNREADABLE)} if unreadable else {}
+    return Fetched(topic, partition, found.text, found.table, next_offset, faults)
 
 
 @kernel
