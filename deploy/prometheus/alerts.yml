@@ -63,6 +63,13 @@ groups:
         annotations:
           summary: "A topic of {{ $labels.input }} was {{ $labels.cause }} under its reader; the log says where."
 
+      - alert: GreycastSourceWaiting
+        expr: sum by (job) (greycast_sources_waiting) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A source is not being read; the log names the topic and the cause.
+
       - alert: GreycastOverloadForeseen
         expr: sum by (job, kind) (greycast_standing_alerts{kind=~"overload|export"}) > 0
         labels: {severity: warning}

@@ -76,7 +76,14 @@ tests:
       - {series: 'greycast_standing_alerts{job="bad", kind="overload"}', values: 0x20 1x30}
       - {series: 'greycast_standing_alerts{job="bad", kind="silent"}', values: 0x20 1x30}
       - {series: 'greycast_standing_alerts{job="calm", kind="overload"}', values: 1x10 0x40}
+      - {series: 'greycast_sources_waiting{job="bad"}', values: 0x20 1x30}
+      - {series: 'greycast_sources_waiting{job="calm"}', values: 0x23 1 0x20}
     alert_rule_test:
+      - eval_time: 2h
+        alertname: GreycastSourceWaiting
+        exp_alerts:
+          - exp_labels: {severity: critical, job: bad}
+            exp_annotations: {summary: A source is not being read; the log names the topic and the cause.}
       - {eval_time: 4h, alertname: GreycastLostInput}
       - eval_time: 2h
         alertname: GreycastLostInput

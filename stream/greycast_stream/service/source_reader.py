@@ -8,12 +8,14 @@ import asyncio
 import contextlib
 import logging
 import zlib
+from collections import Counter
 from collections.abc import AsyncIterator, Callable, Collection
 from typing import TYPE_CHECKING
 
 from aiokafka import TopicPartition
 
-from greycast_stream.kafka.transport import Client, Fetcher, Gap, Group, Place, cancel
+from greycast_stream.kafka.transport import Client, Fetcher, Gap, Group, LastingFault, Place, cancel
+from greycast_stream.records.batches import Fetched
 from greycast_stream.service.metrics import Metrics, Tally
 from greycast_stream.service.outbox import Outbox
 from greycast_stream.service.pipeline import BY_KEY, Outgoing, rejections
@@ -23,6 +25,9 @@ if TYPE_CHECKING:
     from greycast_stream.sources import SourceFeed
 
 log = logging.getLogger(__name__)
+
+_NO_RIGHT = 29  # Kafka's code for a refused topic
+_LONGEST_PAUSE = 20  # seconds between tries
 
 
 class Sources:
@@ -80,13 +85,17 @@ class SourceReader:
         self.converted: dict[TopicPartition, Place] = {}  # how far, whether committed or not
         self._client, self._group, self._metrics = client, group, metrics
         self._moved: set[TopicPartition] = set()
+        # Places that no record led to. Kafka refuses a whole transaction for the offset of a topic
+        # that may not be read, so they are committed only once a fetch has worked.
+        self._unproven: set[TopicPartition] = set()
         self._tally = Tally()
         self._missing: set[str] = set()
-        self._held: dict[TopicPartition, Place] = {}  # not fetched while their feed is full
-        self._fetcher = Fetcher(client, empty_too=True)
-        self._fetching = asyncio.create_task(self._fetch()) if feeds else None
-        if self._fetching:
-            self._fetching.add_done_callback(lambda _: wake())
+        self._refused: Counter[str] = Counter()  # how many times in a row
+        self._held: dict[str, dict[TopicPartition, Place]] = {}  # not fetched: their feed is full
+        self._fetchers = {topic: Fetcher(client, empty_too=True) for topic in feeds}
+        self._reading = [asyncio.create_task(self._read(topic)) for topic in feeds]
+        for task in self._reading:
+            task.add_done_callback(lambda _: wake())
 
     @property
     def has_news(self) -> bool:
@@ -94,8 +103,9 @@ class SourceReader:
 
     @property
     def waiting(self) -> set[str]:
-        """The topics that wait to be made, or for their schema registry."""
-        return self._missing | {topic for topic, feed in self.feeds.items() if feed.trouble}
+        """The topics that wait to be made, for a right, or for their schema registry."""
+        troubled = {topic for topic, feed in self.feeds.items() if feed.trouble}
+        return self._missing | set(self._refused) | troubled
 
     def take_progress(self) -> tuple[dict[TopicPartition, Place], Tally]:
         """The offsets and counts that go with what has been published since the last call."""
@@ -105,8 +115,9 @@ class SourceReader:
 
     async def convert(self, outbox: Outbox) -> None:
         """One piece from each source, so that none holds up the rest."""
-        if self._fetching and self._fetching.done():
-            self._fetching.result()
+        for task in self._reading:
+            if task.done():
+                task.result()
         for topic, feed in self.feeds.items():
             if (piece := feed.take()) is None:
                 continue
@@ -120,36 +131,55 @@ class SourceReader:
             readings = [Outgoing(topics.readings, piece.keys, piece.values, BY_KEY)]
             await outbox.publish(0, [*(readings if piece.values else ()), *rejects])
             self.wake()
-            self._fetcher.wake()
+            self._fetchers[topic].wake()
 
     async def close(self) -> None:
-        await cancel(self._fetching)
-        await self._fetcher.aclose()
+        await cancel(*self._reading)
+        for fetcher in self._fetchers.values():
+            await fetcher.aclose()
         for feed in self.feeds.values():
             feed.start({})
             await feed.close()
 
-    async def _fetch(self) -> None:
-        fetcher = self._fetcher
-        await self._client.persist(lambda: self._client.refresh(*self.feeds))
+    async def _read(self, topic: str) -> None:
+        """A source that Kafka refuses waits for an operator, while all else goes on."""
+        await self._client.persist(lambda: self._client.refresh(topic))
         while True:
-            for topic in self.feeds:
+            try:
                 await self._follow_partitions(topic)
-            self._hold_back()
-            restarted = set()
-            for news in await fetcher.poll():
-                if isinstance(news, Gap):
-                    log.warning("%s", news)
-                    self._metrics.counts["input_gaps", "source", news.cause] += 1
-                    self.converted[news.source] = news.place
-                    self._moved.add(news.source)
-                    restarted.add(news.source.topic)
-                else:
-                    end, asked_at = fetcher.seen[TopicPartition(news.topic, news.partition)]
-                    self.feeds[news.topic].put(news, news.next_offset >= end, asked_at)
-                self.wake()
-            for topic in restarted:
+                self._hold_back(topic)
+                self._take(topic, await self._fetchers[topic].poll())
+            except LastingFault as error:
+                if topic not in self._refused:
+                    needs = "It needs the Read right on that topic. " * (error.code == _NO_RIGHT)
+                    log.error("the source %s waits: %s. %sAll else goes on", topic, error, needs)
+                self._refused[topic] += 1
                 self._restart(topic)
+                await asyncio.sleep(min(self._refused[topic] / 2, _LONGEST_PAUSE))
+
+    def _take(self, topic: str, arrived: list[Fetched | Gap]) -> None:
+        for news in arrived:
+            if isinstance(news, Gap):
+                log.warning("%s", news)
+                self._metrics.counts["input_gaps", "source", news.cause] += 1
+                self.converted[news.source] = news.place
+                self._unproven.add(news.source)
+            else:
+                source = TopicPartition(topic, news.partition)
+                end, asked_at = self._fetchers[topic].seen[source]
+                self.feeds[topic].put(news, news.next_offset >= end, asked_at)
+                self._note_readable(topic)
+            self.wake()
+        if any(isinstance(news, Gap) for news in arrived):
+            self._restart(topic)
+
+    def _note_readable(self, topic: str) -> None:
+        proven = {source for source in self._unproven if source.topic == topic}
+        self._moved |= proven
+        self._unproven -= proven
+        if topic in self._refused:
+            log.info("the source %s is read again", topic)
+            del self._refused[topic]
 
     async def _follow_partitions(self, topic: str) -> None:
         """Begin to read a topic that has appeared, or the partitions that it has gained."""
@@ -168,13 +198,13 @@ class SourceReader:
             latest = fresh and self.feeds[topic].source.start == "latest"
             firsts = await (client.ends(added, stable=True) if latest else client.starts(added))
             for source in known - set(sources):
-                for held in (self.converted, self._held, self._fetcher.places):
-                    held.pop(source, None)
+                del self.converted[source]
                 self._moved.discard(source)
+                self._unproven.discard(source)
             for source in added:
                 offset, stored_id = places.get(source) or (firsts[source], "")
                 self.converted[source] = Place(offset, stored_id or topic_id)
-            self._moved |= added - places.keys()
+            self._unproven |= added - places.keys()
             self._restart(topic)
         self._missing.discard(topic)
 
@@ -182,12 +212,10 @@ class SourceReader:
         """Drop what is fetched but not converted, and fetch it again."""
         places = {source: at for source, at in self.converted.items() if source.topic == topic}
         self.feeds[topic].start({source.partition: at.offset for source, at in places.items()})
-        self._fetcher.places |= places
-        self._held = {source: at for source, at in self._held.items() if source.topic != topic}
+        self._fetchers[topic].places, self._held[topic] = places, {}
 
-    def _hold_back(self) -> None:
-        places = self._fetcher.places | self._held
-        self._held = {
-            s: at for s, at in places.items() if not self.feeds[s.topic].wants(s.partition)
-        }
-        self._fetcher.places = {s: at for s, at in places.items() if s not in self._held}
+    def _hold_back(self, topic: str) -> None:
+        feed, fetcher = self.feeds[topic], self._fetchers[topic]
+        places = fetcher.places | self._held.get(topic, {})
+        self._held[topic] = {s: at for s, at in places.items() if not feed.wants(s.partition)}
+        fetcher.places = {s: at for s, at in places.items() if s not in self._held[topic]}

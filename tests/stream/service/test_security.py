@@ -1,23 +1,26 @@
 """TLS, SASL and rights, against a broker that demands them."""
 
 import asyncio
+import dataclasses
 import subprocess
 import sys
 import time
 import types
 
+import orjson
 import pytest
-from aiokafka import TopicPartition
+from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import NewTopic, RecordsToDelete
 from aiokafka.conn import create_conn
 from aiokafka.protocol.admin import CreateAclsRequest
 
 from greycast_stream.errors import UserError
-from greycast_stream.kafka.connection import wait_for_brokers
+from greycast_stream.kafka.connection import client_options, wait_for_brokers
 from greycast_stream.kafka.topics import administering, ensure_topics
 from greycast_stream.tools.broker import LocalBroker
 from greycast_stream.tools.broker.local import free_port
 from harness.cluster import Cluster
+from tests.stream.service.running import running
 from tests.stream.service.token_server import SECRET, TokenServer, token_for
 from tests.stream.service.traffic import hourly
 
@@ -180,26 +183,34 @@ def test_unusable_token_settings_are_refused(tmp_path, table, cause):
 
 
 TOPIC, GROUP, TRANSACTIONAL_ID = 2, 3, 5
-READ, WRITE = 3, 4
-LITERAL, PREFIXED, ALLOW = 3, 4, 3
+READ, WRITE, DESCRIBE = 3, 4, 8
+LITERAL, ALLOW = 3, 3
 
 
 async def grant_the_least(port, settings):
-    """The rights that docs/kafka.md says a worker needs."""
+    """The rights that release 0.1 needed, with each transactional id by its whole name."""
     topics = vars(settings.topics)
     rights = [
-        *((TOPIC, topics[role], LITERAL, READ) for role in ("readings", "signals", "state")),
+        *((TOPIC, topics[role], READ) for role in ("readings", "signals", "state")),
         *(
-            (TOPIC, topics[role], LITERAL, WRITE)
+            (TOPIC, topics[role], WRITE)
             for role in ("forecasts", "deliveries", "rejects", "metrics", "state")
         ),
-        (GROUP, settings.group_id, LITERAL, READ),
-        (TRANSACTIONAL_ID, f"{topics['state']}-", PREFIXED, WRITE),
+        (GROUP, settings.group_id, READ),
+        *(
+            (TRANSACTIONAL_ID, f"{topics['state']}-{number}-{side}", WRITE)
+            for number in range(settings.partitions)
+            for side in "ab"
+        ),
     ]
+    await grant(port, *rights)
+
+
+async def grant(port, *rights):
     connection = await create_conn("127.0.0.1", port)
     for *resource, operation in rights:
         reply = await connection.send(
-            CreateAclsRequest(*resource, "User:least", "*", operation, ALLOW)
+            CreateAclsRequest(*resource, LITERAL, "User:least", "*", operation, ALLOW)
         )
         assert reply.creation_responses[0][0] == 0
     connection.close()
@@ -212,11 +223,11 @@ async def test_the_least_rights_serve_and_state_that_kafka_deleted_is_refused(cl
         cluster.configure("", security_username="grid")
         return worker
 
-    cluster.configure("", security_mechanism="PLAIN", security_password=PASSWORD, partitions="1")
+    cluster.configure("", security_mechanism="PLAIN", security_password=PASSWORD)
     settings, state = cluster.settings, cluster.settings.topics.state
     await grant_the_least(secure[2], settings)
     async with administering(settings) as admin:
-        await admin.create_topics([NewTopic(state, 1, 1)])  # not compacted
+        await admin.create_topics([NewTopic(state, 2, 1)])  # not compacted
         await asyncio.sleep(0.2)
         await ensure_topics(settings, *settings.roles)
         await cluster.send("readings", hourly(0, 2))
@@ -232,3 +243,35 @@ async def test_the_least_rights_serve_and_state_that_kafka_deleted_is_refused(cl
             worker = start_with_the_least()
             assert await worker.exit_code() == 1
             assert "Kafka has deleted its records before offset" in worker.log
+
+
+async def test_a_source_that_may_not_be_read_waits_alone_until_it_may(
+    cluster, secure, prefix, caplog
+):
+    barred, free, port = f"{prefix}barred", f"{prefix}free", secure[2]
+    config = "".join(f'[[source]]\ntopic = "{topic}"\n' for topic in (barred, free))
+    cluster.configure(config, security_mechanism="PLAIN", security_password=PASSWORD)
+    settings = cluster.settings
+    await grant_the_least(port, settings)
+    readings = TOPIC, settings.topics.readings, WRITE
+    await grant(port, readings, (TOPIC, barred, DESCRIBE), (TOPIC, free, READ))
+    async with administering(settings) as admin:
+        await admin.create_topics([NewTopic(topic, 1, 1) for topic in (barred, free)])
+    await ensure_topics(settings)
+    async with AIOKafkaProducer(**client_options(settings)) as producer:
+        for topic in (barred, free):
+            await producer.send_and_wait(topic, orjson.dumps(hourly(0, 1)[0] | {"series": topic}))
+
+    least = dataclasses.replace(settings.security, username="least")
+    async with running(cluster, security=least) as worker:
+        await worker.until(lambda: worker.gauge("sources_waiting") == 1, 20)
+        await worker.has_read(1)
+        assert [one["series"] for one in await cluster.read("forecasts")] == [free]
+        assert worker.monitor.unready() is None
+        await grant(port, (TOPIC, barred, READ))
+        await worker.has_read(2)
+        assert worker.gauge("sources_waiting") == 0
+    assert sorted(one["series"] for one in await cluster.read("forecasts")) == [barred, free]
+    (error,) = (record.message for record in caplog.records if record.levelname == "ERROR")
+    assert f"the source {barred} waits" in error
+    assert "the Read right" in error
