@@ -8,8 +8,10 @@ import lzma
 import random
 import sys
 import tracemalloc
+import zipfile
 
 import openpyxl
+import pyarrow.parquet
 import pytest
 
 from greycast_stream.errors import UserError
@@ -73,6 +75,111 @@ def test_one_far_cell_does_not_fill_the_memory(read):
     book.save(buffer)
     with pytest.raises(UserError, match="cells"):
         read(buffer.getvalue())
+
+
+def packed(members):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def ods(*sheets):
+    tables = (f'<table:table table:name="s{n}">{s}</table:table>' for n, s in enumerate(sheets))
+    return packed(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest:manifest/>",
+            "content.xml": f"<office:spreadsheet>{''.join(tables)}</office:spreadsheet>",
+        }
+    )
+
+
+def ods_row(*texts, rows=1, columns=1):
+    cell = f'<table:table-cell table:number-columns-repeated="{columns}"'
+    cells = (
+        f'{cell} office:value-type="string"><text:p>{text}</text:p></table:table-cell>'
+        if text
+        else f"{cell}/>"
+        for text in texts
+    )
+    return (
+        f'<table:table-row table:number-rows-repeated="{rows}">{"".join(cells)}</table:table-row>'
+    )
+
+
+def xlsx(text, rows):
+    """With a table of shared texts, as Excel writes it."""
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book.save(buffer)
+    with zipfile.ZipFile(buffer) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    cells = "".join(f'<row><c r="A{n + 1}" t="s"><v>1</v></c></row>' for n in range(rows))
+    members["xl/worksheets/sheet1.xml"] = f"<worksheet><sheetData>{cells}</sheetData></worksheet>"
+    members["xl/sharedStrings.xml"] = f"<sst><si><t>a</t></si><si><t>{text}</t></si></sst>"
+    return packed(members)
+
+
+def parquet(column, **options):
+    table = pyarrow.table({"a": column})
+    pyarrow.parquet.write_table(table, buffer := io.BytesIO(), store_schema=False, **options)
+    return buffer.getvalue()
+
+
+LONG = "x" * 10_000
+CHAINED = {"use_dictionary": False, "column_encoding": "DELTA_BYTE_ARRAY"}
+GROWING = {
+    "repeated rows": (lambda: ods(ods_row("1", rows=200_000)), "cells"),
+    "repeated columns": (lambda: ods(ods_row("1", columns=30_000)), "columns"),
+    "a far cell": (
+        lambda: ods(ods_row("1", columns=9) + ods_row("", rows=10**5) + ods_row("1")),
+        "cells",
+    ),
+    "many sheets": (lambda: ods(*[ods_row("1", rows=40_000)] * 3), "cells"),
+    "repeated text": (lambda: ods(ods_row(LONG, rows=20, columns=20)), "1 MiB"),
+    "repeated spaces": (lambda: ods(ods_row('<text:s text:c="4000000"/>')), "1 MiB"),
+    "shared text": (lambda: xlsx(LONG, 400), "1 MiB"),
+    "a dictionary": (lambda: parquet([LONG] * 400), "1 MiB"),
+    "a dictionary in lists": (lambda: parquet([[{"b": LONG}] * 400]), "1 MiB"),
+    "a dictionary of one width": (
+        lambda: parquet(pyarrow.array([LONG] * 400, pyarrow.binary(len(LONG)))),
+        "1 MiB",
+    ),
+    "shared beginnings": (lambda: parquet([LONG] * 400, **CHAINED), "1 MiB"),
+    "a long list": (lambda: parquet([[1] * 200_000]), "cells"),
+}
+
+
+@pytest.mark.parametrize("case", GROWING)
+def test_what_would_grow_in_memory_is_refused_before_it_is_loaded(read, monkeypatch, case):
+    monkeypatch.setattr(limits, "MOST_BYTES", 2**20)
+    monkeypatch.setattr(limits, "MOST_CELLS", 100_000)
+    monkeypatch.setattr("python_calamine.CalamineWorkbook", None)
+    monkeypatch.setattr("pyarrow.parquet.ParquetFile.read", None)
+    content, cause = GROWING[case]
+    with pytest.raises(UserError, match=f"more than .*{cause}.*, which is not supported"):
+        read(content())
+
+
+def test_the_empty_cells_that_libreoffice_adds_do_not_count(read):
+    hours = (ods_row(f"2024-01-30 {hour:02}:00", f"{hour + 1}.5") for hour in range(24))
+    sheet = ods_row("time", "load") + "".join(hours) + ods_row("", rows=2**20, columns=2**14)
+    assert read(ods(sheet)).readings.size == 24
+
+
+@pytest.mark.parametrize("options", [{}, {"use_dictionary": False}, {"version": "1.0"}])
+def test_parquet_of_all_types_is_measured_and_read(read, options):
+    times = [f"2024-01-30 {hour:02}:00" for hour in range(24)]
+    extras = {
+        "map": pyarrow.array([[("k", "v")]] * 24, pyarrow.map_("string", "string")),
+        "category": pyarrow.array(["a"] * 24).dictionary_encode(),
+        "large": pyarrow.array(["a"] * 24, pyarrow.large_string()),
+        "view": pyarrow.array(["a"] * 24, pyarrow.string_view()),
+        "none": pyarrow.nulls(24),
+    }
+    table = pyarrow.table({"time": times, "load": range(24)} | extras)
+    pyarrow.parquet.write_table(table, buffer := io.BytesIO(), row_group_size=10, **options)
+    assert read(buffer.getvalue(), value="load").readings.size == 24
 
 
 PIECES = [

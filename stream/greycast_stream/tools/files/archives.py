@@ -4,7 +4,6 @@ import bz2
 import gzip
 import io
 import lzma
-import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -12,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from greycast_stream.errors import UserError
-from greycast_stream.tools.files.limits import check_bytes, check_shape, read_within_limit
+from greycast_stream.tools.files.limits import check_bytes, read_within_limit
 from greycast_stream.tools.files.notes import listed
+from greycast_stream.tools.files.workbook_size import check_workbook
 
 ZIP = b"PK\x03\x04"
 DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
@@ -56,23 +56,9 @@ def _unpacked(content: bytes) -> tuple[str, bytes] | None:
         check_bytes(sum(member.file_size for member in archive.infolist()))
         names = archive.namelist()
         if "[Content_Types].xml" in names or "content.xml" in names:
-            _check_workbook(archive)
+            check_workbook(archive)
             return None
         names = [n for n in names if not n.endswith("/") and not n.startswith("__MACOSX/")]
         if len(names) != 1:
             raise UserError(f"is an archive of {listed(names)}; unpack it and give one file")
         return "zip", read_within_limit(archive.open(names[0]))
-
-
-def _check_workbook(archive: zipfile.ZipFile) -> None:
-    """A sheet is loaded as a full rectangle, so one far cell can take all the memory."""
-    for member in archive.infolist():
-        # Reading fails on a member that is larger than the archive says.
-        content = read_within_limit(archive.open(member))
-        if "worksheets/" not in member.filename:
-            continue
-        letters = set(re.findall(rb""" r=["']([A-Z]{1,7})\d""", content))
-        rows = set(re.findall(rb""" r=["'][A-Z]{1,7}(\d{1,10})""", content))
-        last = max(letters, key=lambda name: (len(name), name), default=b"")
-        columns = sum((letter - 64) * 26**place for place, letter in enumerate(last[::-1]))
-        check_shape(max(map(int, rows), default=0), columns)

@@ -11,7 +11,7 @@ from greycast_stream.tools.files.archives import DAMAGE, ZIP, read_content
 from greycast_stream.tools.files.dates import form_of
 from greycast_stream.tools.files.green_button import is_markup, read_green_button
 from greycast_stream.tools.files.json_rows import is_json, json_rows
-from greycast_stream.tools.files.limits import check_bytes, check_shape
+from greycast_stream.tools.files.limits import check_shape
 from greycast_stream.tools.files.meter_data import MeterData
 from greycast_stream.tools.files.nem12 import is_nem, read_nem12
 from greycast_stream.tools.files.notes import Notes, listed, quoted
@@ -71,14 +71,13 @@ def _parquet_rows(content: bytes) -> Rows:
     try:
         import pyarrow
         import pyarrow.parquet
+
+        from greycast_stream.tools.files.parquet_size import check_parquet
     except ImportError:
         raise UserError("is Parquet, which needs pyarrow: pip install pyarrow") from None
     try:
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
-        check_shape(file.metadata.num_rows, file.metadata.num_columns)
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
-        check_bytes(sum(group.total_byte_size for group in groups))
-        table = file.read(use_threads=False)
+        check_parquet(content)
+        table = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content)).read(use_threads=False)
         columns = []
         for column in table.columns:
             if pyarrow.types.is_timestamp(column.type):
