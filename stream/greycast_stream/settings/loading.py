@@ -14,6 +14,7 @@ from greycast import Config, Group, Response, TariffPeriod
 from greycast.inner import calendar_for, chain_for, check_size, require_equal_slots
 from greycast_stream.errors import UserError
 from greycast_stream.settings.api import api_token_from
+from greycast_stream.settings.files import reading
 from greycast_stream.settings.keys import FORECASTING, KEYS
 from greycast_stream.settings.sections import Fields, Limits, Settings, Topics
 from greycast_stream.settings.security import security_from
@@ -53,13 +54,12 @@ def load_settings(
 
 def _parse(file: Path) -> Table:
     try:
-        return tomllib.loads(file.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise UserError(f"cannot read the settings in {file}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise UserError(f"{file} is not UTF-8 text; save it as UTF-8") from None
+        with reading("the settings in", file):
+            return tomllib.loads(file.read_text(encoding="utf-8-sig"))
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{file} is not valid TOML: {error}") from None
+    except ValueError as error:
+        raise UserError(str(error)) from None
 
 
 def _read(table: Any, keys: Table, where: str) -> Table:

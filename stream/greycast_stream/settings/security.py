@@ -2,10 +2,10 @@
 
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from greycast_stream.settings.files import take_secret
 from greycast_stream.settings.readers import list_of, one_of, switch, text
 
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
@@ -78,14 +78,6 @@ class Security:
 
 
 def security_from(table: dict[str, Any]) -> Security:
-    if path := table.pop("password_file", None):
-        if "password" in table:
-            raise ValueError("give either password or password_file")
-        try:
-            table["password"] = Path(path).read_text(encoding="utf-8").rstrip("\r\n")
-        except OSError as error:
-            raise ValueError(f"cannot read password_file {path}: {error.strerror}") from None
-        except UnicodeDecodeError:
-            raise ValueError(f"password_file {path} is not UTF-8 text") from None
+    table["password"] = take_secret(table, "password")
     table.setdefault("tls", "ca_file" in table or "cert_file" in table)
     return Security(**table)

@@ -9,6 +9,7 @@ from urllib.parse import unquote, urlsplit
 
 from greycast.inner import KINDS
 from greycast_stream.errors import UserError
+from greycast_stream.settings.files import read_secret
 from greycast_stream.settings.readers import (
     duration_up_to,
     interval,
@@ -208,11 +209,7 @@ def _registry(listed: str, login: dict[str, str]) -> Registry:
             } | login
         urls.append(f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}".rstrip("/"))
     if path := login.pop("password_file", None):
-        try:
-            login["password"] = Path(path).read_text(encoding="utf-8").rstrip("\r\n")
-        except (OSError, UnicodeDecodeError) as error:
-            cause = getattr(error, "strerror", "it is not UTF-8 text")
-            raise ValueError(f"cannot read registry_password_file {path}: {cause}") from None
+        login["password"] = read_secret("registry_password_file", path)
     if "username" in login and "password" not in login:
         raise ValueError("registry_username needs registry_password or registry_password_file")
     if not all(login.get(key, "").isprintable() for key in ("username", "password")):

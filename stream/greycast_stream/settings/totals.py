@@ -13,6 +13,7 @@ import numpy as np
 
 from greycast import Topology
 from greycast.inner import MOST_GLOBS, MOST_MEMBERSHIPS, Names, is_glob
+from greycast_stream.settings.files import reading
 from greycast_stream.settings.readers import list_of, number, text
 
 Row = tuple[str, str, float]  # member, total, weight
@@ -62,16 +63,13 @@ def _listed(totals: list[dict[str, Any]]) -> Iterator[Row]:
 
 def _read(file: Path) -> Iterator[Row]:
     try:
-        if file.stat().st_size > MOST_FILE_BYTES:
-            raise ValueError(f"{file} is larger than {MOST_FILE_BYTES // 2**20:,} MiB")
-        with file.open("rb") as raw:
-            is_wide = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-        with file.open(encoding="utf-16" if is_wide else "utf-8-sig", newline="") as opened:
-            yield from _rows(file, iter(lambda: opened.readline(_LONGEST_LINE + 1), ""))
-    except OSError as error:
-        raise ValueError(f"cannot read the topology in {file}: {error.strerror}") from None
-    except UnicodeError:
-        raise ValueError(f"{file} is not UTF-8 text; save it as UTF-8") from None
+        with reading("the topology in", file):
+            if file.stat().st_size > MOST_FILE_BYTES:
+                raise ValueError(f"{file} is larger than {MOST_FILE_BYTES // 2**20:,} MiB")
+            with file.open("rb") as raw:
+                is_wide = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+            with file.open(encoding="utf-16" if is_wide else "utf-8-sig", newline="") as opened:
+                yield from _rows(file, iter(lambda: opened.readline(_LONGEST_LINE + 1), ""))
     except csv.Error as error:
         raise ValueError(f"{file} is not valid CSV: {error}") from None
 
