@@ -1,15 +1,15 @@
-"""The nested job in Quix Streams, set up as `benchmarks.streaming.peers.quix` is.
+"""The nested job in Quix Streams, with the set-up of `benchmarks.streaming.peers.quix`.
 
 The input is keyed by meter, so it is spared the repartitioning that a source always does.
 """
 
 import sys
 
-from quixstreams import Application, State
-from quixstreams.state.memory import MemoryStore
+from quixstreams import State
+from quixstreams.dataframe import StreamingDataFrame
 
 from benchmarks.streaming.job import HISTORY, HOUR, forecast
-from benchmarks.streaming.peers.quix import CLIENT, PRODUCER, cached_iso
+from benchmarks.streaming.peers.quix import cached_iso, run
 
 
 def on_metric(metric: dict, state: State) -> dict:
@@ -22,26 +22,11 @@ def on_metric(metric: dict, state: State) -> dict:
     return forecast(metric["tags"]["meter"], cached_iso(end), history)
 
 
-def main(brokers: str, prefix: str, commit_ms: str, folder: str) -> None:
-    app = Application(
-        broker_address=brokers,
-        consumer_group=prefix + "forecaster",
-        auto_offset_reset="earliest",
-        processing_guarantee="exactly-once",
-        commit_interval=int(commit_ms) / 1000,
-        consumer_poll_timeout=0.02,
-        state_dir=folder,
-        producer_extra_config=CLIENT | PRODUCER["throughput"],
-        consumer_extra_config=dict(CLIENT),
-        loglevel="WARNING",
-    )
-    metrics = app.dataframe(app.topic(prefix + "readings", value_deserializer="json"))
-    metrics.register_store(MemoryStore)
+def job(metrics: StreamingDataFrame) -> StreamingDataFrame:
     power = metrics.filter(lambda metric: metric["name"] == "power")
-    forecasts = power.apply(on_metric, stateful=True)
-    forecasts.to_topic(app.topic(prefix + "forecasts", value_serializer="json"))
-    app.run()
+    return power.apply(on_metric, stateful=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    brokers, prefix, commit_ms, folder = sys.argv[1:]
+    run(job, brokers, prefix, commit_ms, "throughput", folder)

@@ -7,10 +7,12 @@ push, is off.
 """
 
 import sys
+from collections.abc import Callable
 from datetime import datetime
 from functools import lru_cache
 
 from quixstreams import Application, State
+from quixstreams.dataframe import StreamingDataFrame
 from quixstreams.state.memory import MemoryStore
 
 from benchmarks.streaming.job import HISTORY, HOUR, forecast, iso
@@ -36,7 +38,15 @@ def on_reading(reading: dict, state: State) -> dict:
     return forecast(reading["series"], cached_iso(end), history)
 
 
-def main(brokers: str, prefix: str, commit_ms: str, goal: str, folder: str) -> None:
+def run(
+    job: Callable[[StreamingDataFrame], StreamingDataFrame],
+    brokers: str,
+    prefix: str,
+    commit_ms: str,
+    goal: str,
+    folder: str,
+) -> None:
+    """`job` makes the forecasts of the input."""
     app = Application(
         broker_address=brokers,
         consumer_group=prefix + "forecaster",
@@ -52,10 +62,9 @@ def main(brokers: str, prefix: str, commit_ms: str, goal: str, folder: str) -> N
     )
     readings = app.dataframe(app.topic(prefix + "readings", value_deserializer="json"))
     readings.register_store(MemoryStore)
-    forecasts = readings.apply(on_reading, stateful=True)
-    forecasts.to_topic(app.topic(prefix + "forecasts", value_serializer="json"))
+    job(readings).to_topic(app.topic(prefix + "forecasts", value_serializer="json"))
     app.run()
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    run(lambda readings: readings.apply(on_reading, stateful=True), *sys.argv[1:])
