@@ -96,21 +96,21 @@ async def workers_of(cluster: Cluster) -> AsyncIterator[Workers]:
 
 
 class Faults:
-    def __init__(self, fleet: Workers, kafka: LocalCluster, rng: random.Random) -> None:
-        self._fleet, self._kafka, self._rng = fleet, kafka, rng
+    def __init__(self, workers: Workers, kafka: LocalCluster, rng: random.Random) -> None:
+        self._workers, self._kafka, self._rng = workers, kafka, rng
         self._restart: asyncio.Task[None] | None = None
 
     async def inflict(self, fault: str) -> None:
-        fleet = self._fleet
+        workers = self._workers
         await asyncio.sleep(self._rng.uniform(0, 0.3))
         if fault in ("broker", "coordinator"):
             await self._kill_broker(coordinator=fault == "coordinator")
         elif fault == "join":
-            fleet.fill(len(fleet.live) + 1)
-            await fleet.live[-1].ready()
+            workers.fill(len(workers.live) + 1)
+            await workers.live[-1].ready()
         else:
-            await self._hit(self._rng.choice(await fleet.working()), fault)
-        await fleet.committing()
+            await self._hit(self._rng.choice(await workers.working()), fault)
+        await workers.committing()
 
     async def heal(self) -> None:
         """Returns once every broker runs, and has caught up."""
@@ -118,36 +118,36 @@ class Faults:
             await self._restart
 
         async def in_sync() -> bool:
-            async with administering(self._fleet.cluster.settings) as admin:
+            async with administering(self._workers.cluster.settings) as admin:
                 topics = await admin.describe_topics()
             size = len(self._kafka.nodes)
             return all(len(p["isr"]) == size for topic in topics for p in topic["partitions"])
 
-        await self._fleet.until(in_sync, "every replica to be in sync")
+        await self._workers.until(in_sync, "every replica to be in sync")
 
     async def _hit(self, worker: WorkerProcess, fault: str) -> None:
-        fleet = self._fleet
+        workers = self._workers
         if fault == "freeze":
             worker.send_signal(signal.SIGSTOP)
-            await fleet.committing()  # so others have taken its partitions
+            await workers.committing()  # so others have taken its partitions
             worker.send_signal(signal.SIGCONT)
             return
-        fleet.live.remove(worker)
+        workers.live.remove(worker)
         if fault == "kill":
             worker.kill()
         elif await worker.stop() != 0:
             raise RuntimeError(f"a worker did not stop cleanly:\n{worker.log}")
-        fleet.fill(2)
+        workers.fill(2)
 
     async def _kill_broker(self, coordinator: bool) -> None:
         """The workers must recover without it. It comes back during the next faults."""
         await self.heal()
-        settings, nodes = self._fleet.cluster.settings, self._kafka.nodes
+        settings, nodes = self._workers.cluster.settings, self._kafka.nodes
         node = self._rng.choice(list(nodes))
         if coordinator:  # whoever has partition 0 uses both of its transactional ids
             name = f"{settings.topics.state}-0-{self._rng.choice('ab')}"
             async with administering(settings) as admin:
                 node = await admin.find_coordinator(name, _TRANSACTION)
         await asyncio.to_thread(nodes[node].kill)
-        await self._fleet.committing()
+        await self._workers.committing()
         self._restart = asyncio.create_task(asyncio.to_thread(nodes[node].start))

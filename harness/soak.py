@@ -112,9 +112,9 @@ async def soak(
     await cluster.send("signals", [*events, {"type": "nonsense"}])
     seconds = await _disturb(cluster, kafka, faults, seed, report)
     inputs = await _copy_readings(cluster, calm)
-    async with workers_of(calm) as fleet:
-        fleet.fill(1)
-        await fleet.drained()
+    async with workers_of(calm) as workers:
+        workers.fill(1)
+        await workers.drained()
     visible = len(await cluster.raw("forecasts"))
     aborted = len(await cluster.raw("forecasts", isolation_level="read_uncommitted")) - visible
     return Result(seconds, inputs, aborted, await _published(cluster), await _published(calm))
@@ -128,14 +128,14 @@ async def _disturb(
     report: Callable[[str, float], object],
 ) -> dict[str, list[float]]:
     seconds, over = defaultdict(list), asyncio.Event()
-    async with workers_of(cluster) as fleet:
-        fleet.fill(1)
-        await fleet.live[0].ready()  # alone, in case it has to compile
-        fleet.fill(2)
+    async with workers_of(cluster) as workers:
+        workers.fill(1)
+        await workers.live[0].ready()  # alone, in case it has to compile
+        workers.fill(2)
         feeding = asyncio.create_task(_feed(cluster.settings, random.Random(seed), over))
         try:
-            await fleet.committing()
-            inflicting = Faults(fleet, kafka, random.Random(seed))
+            await workers.committing()
+            inflicting = Faults(workers, kafka, random.Random(seed))
             for fault in faults:
                 began = time.monotonic()
                 await inflicting.inflict(fault)
@@ -146,7 +146,7 @@ async def _disturb(
         finally:
             feeding.cancel()
         await inflicting.heal()
-        await fleet.drained()
+        await workers.drained()
     return seconds
 
 
