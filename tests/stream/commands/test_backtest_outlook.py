@@ -34,9 +34,7 @@ def test_each_lead_is_scored_from_what_was_known_that_long_before(greycast, tmp_
         assert (lead, float(mae)) == (f"{hours}h", pytest.approx(error, rel=1e-3))
 
 
-def test_overloads_are_counted_from_the_risks_that_are_written(greycast, tmp_path, monkeypatch):
-    monkeypatch.setenv("GREYCAST_SPIKE_RATIO", "0")  # so that every lone peak enters the history
-
+def test_overloads_are_counted_from_the_risks_that_are_written(greycast, tmp_path):
     def load(hour, _):
         return 100 + hour % 7 + 50 * (hour % 24 == 18 and hour // 24 not in (15, 16, 20))
 
