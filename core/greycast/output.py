@@ -89,6 +89,7 @@ class Alert:
     incentive: float | None = None
     meters: int | None = None  # how many an alert for the series `*` stands for
     examples: tuple[str, ...] | None = None
+    reason: str | None = None  # expired or reconfigured, if it is cleared though it may still hold
 
 
 def alert_id(series: str, kind: str, start: int) -> str:

@@ -5,6 +5,7 @@ many meters fail within an hour, one alert for the series `*` stands for all of 
 """
 
 import zlib
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from greycast.output import Alert, alert_id, instant
 from greycast.series.names import NameIndex
 
 _WELL, _ALONE, _IN_FLEET = range(3)
+_KINDS = ("silent", "frozen")  # in the order of a row of health
 _EXAMPLES = 10
 
 
@@ -45,6 +47,16 @@ class MeterAlerts:
             len(new) + changed + self._follow("frozen", frozen, is_frozen, since, seen.now, alerts)
         )
 
+    def clearing(self, health: Records) -> Iterator[Alert]:
+        """The record that would clear each standing alert. Its `seconds` are yet to be set."""
+        for kind, own in zip(_KINDS, health.T, strict=False):
+            for row in np.flatnonzero(own["state"] == _ALONE).tolist():
+                yield self._alert(kind, "cleared", own[row], row, int(own["since"][row]))
+            for row in np.flatnonzero(own["state"] == _IN_FLEET)[:1]:
+                start, tag = own[["fleet_since", "fleet_tag"]][row].item()
+                head = _shared_id(kind, start, tag), "*", kind, "cleared", instant(start)
+                yield Alert(*head, 0, meters=0, examples=())
+
     def _follow(
         self,
         kind: str,
@@ -55,13 +67,15 @@ class MeterAlerts:
         alerts: list[Alert],
     ) -> int:
         changed = np.flatnonzero(failing != (health["state"] != _WELL))
-        if len(changed) == 0:
+        fleet = np.flatnonzero(health["state"] == _IN_FLEET)
+        # Meters also leave the fleet's alert by expiring, or by moving to another pool.
+        has_halved = len(fleet) > 0 and 2 * len(fleet) <= health["fleet_size"][fleet[0]]
+        if len(changed) == 0 and not has_halved:
             return 0
         failed, mended = changed[failing[changed]], changed[~failing[changed]]
         most = max(10, len(health) // 1000)  # alerts for single meters, in an hour
         alone = mended[health["state"][mended] == _ALONE]
         alerts += (self._alert(kind, "cleared", health[row], row, now) for row in alone.tolist())
-        fleet = np.flatnonzero(health["state"] == _IN_FLEET)
         standing = health[fleet[:1]].copy()
         health["state"][mended] = _WELL
         fleet = fleet[failing[fleet]]
@@ -75,7 +89,7 @@ class MeterAlerts:
         alerts += self._fleet_alerts(kind, health, standing, fleet, now)
         health["state"][failed] = _ALONE
         alerts += (self._alert(kind, "raised", health[row], row, now) for row in failed.tolist())
-        return len(changed)
+        return max(len(changed), 1)
 
     def _fleet_alerts(
         self, kind: str, health: Records, standing: Records, fleet: Ints, now: int
@@ -99,7 +113,7 @@ class MeterAlerts:
         if not is_news:
             return []
         names = tuple(self._index.names.take(fleet[:_EXAMPLES]).tolist())
-        head = f"{alert_id('*', kind, start)}/{tag:08x}", "*", kind, state, instant(start)
+        head = _shared_id(kind, start, tag), "*", kind, state, instant(start)
         return [Alert(*head, now - start, meters=len(fleet), examples=names)]
 
     def _alert(self, kind: str, state: str, health: Records, row: int, now: int) -> Alert:
@@ -107,3 +121,24 @@ class MeterAlerts:
         return Alert(
             alert_id(series, kind, start), series, kind, state, instant(start), now - start
         )
+
+
+def keep_one_shared(health: Records, taken: set[str]) -> None:
+    """Leave a pool one alert for `*` of each kind, whose id is not yet `taken` by another pool.
+
+    Meters that have moved may have split such an alert, or brought several together. Those that
+    lose theirs here are found to fail again at the next review.
+    """
+    for kind, own in zip(_KINDS, health.T, strict=False):
+        rows = np.flatnonzero(own["state"] == _IN_FLEET)
+        keys = own["fleet_since"][rows].astype(np.int64) << 32 | own["fleet_tag"][rows]
+        for key in np.unique(keys).tolist():
+            if (name := _shared_id(kind, *divmod(key, 2**32))) not in taken:
+                taken.add(name)
+                rows = rows[keys != key]
+                break
+        own["state"][rows] = _WELL
+
+
+def _shared_id(kind: str, start: int, tag: int) -> str:
+    return f"{alert_id('*', kind, start)}/{tag:08x}"

@@ -65,7 +65,7 @@ class Collector:
         if outlooks:
             issued.outlooks.append(self._curves(outbox, outlooks, points))
         if alerts:
-            issued.alerts += map(self._alert, outbox.alerts[:alerts])
+            issued.alerts += map(self.alert, outbox.alerts[:alerts])
 
     def _next(self, records: Records, positions: Floats) -> NextForecasts:
         text, name_starts, name_ends = self._index.names
@@ -113,7 +113,7 @@ class Collector:
         at = np.append(0, np.cumsum(heads["slots"]))
         return Curves(self._index.names.take(heads["row"]), start, self._step, heads, at, arrays)
 
-    def _alert(self, record: Records) -> Alert:
+    def alert(self, record: Records) -> Alert:
         series, kind = self._index.name(int(record["row"])), _KINDS[record["kind"]]
         origin, start, end = (
             int(record[name]) * self._step - self._phase for name in ("origin", "slot", "end")

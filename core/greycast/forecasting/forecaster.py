@@ -1,9 +1,12 @@
 """Owns the arrays of the forecasting kernels, and runs them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from greycast.alerts.overloads import CLEARED
+from greycast.alerts.standing import are_standing
 from greycast.compiling.direct import direct
 from greycast.compiling.jit import Ints, Records
 from greycast.config import Config
@@ -14,6 +17,7 @@ from greycast.forecasting.hooks import Hooks
 from greycast.forecasting.records import NEXT
 from greycast.forecasting.shape import extra_levels
 from greycast.forecasting.state import Columns, Workspace
+from greycast.output import Alert
 from greycast.response.book import SignalBook
 from greycast.response.factor import pricing_for
 from greycast.response.targeting import Targeting
@@ -30,6 +34,7 @@ class Forecaster:
     ) -> None:
         self.columns = layout.empty_columns(config)
         self.outbox = layout.empty_outbox(config)
+        self.withdrawn: list[Alert] = []  # yet to be published; see `saving/alerts.py`
         pricing, levels = pricing_for(config), extra_levels(config.quantiles)
         self.targeting = Targeting(book, index, pricing.reference)
         self._collector = Collector(calendar, index, book, list(levels))
@@ -70,7 +75,33 @@ class Forecaster:
         self.outbox.lead_scores[:] = 0
         return scores
 
+    def clearing(self, rows: Ints, kinds: Ints, places: Ints) -> list[Alert]:
+        """The records that would clear the alerts in these places of `columns.overloads`."""
+        records = self.columns.overloads[rows, kinds, places]
+        records["row"], records["state"] = rows, CLEARED
+        records["shed"], records["incentive"] = 0, np.nan
+        return [self._collector.alert(record) for record in records]
+
+    def clear_passed(self, rows: Ints, present: int, issued: Issued) -> int:
+        """Clear these rows' alerts that ended before the slot `present`. Returns their number."""
+        alerts = self.columns.overloads
+        at, *rest = np.nonzero(are_standing(self.columns, rows) & (alerts["end"][rows] <= present))
+        passed = rows[at], *rest
+        alerts["state"][passed], alerts["risk"][passed], alerts["calm"][passed] = CLEARED, 0, 0
+        issued.alerts += self.clearing(*passed)
+        return len(at)
+
+    def publish_withdrawn(self, issued: Issued) -> int:
+        """Returns their number. It must come before any alert that might use one's id again."""
+        alerts, self.withdrawn = self.withdrawn, []
+        for alert in alerts:
+            lasted = int(issued.now - alert.start.timestamp()) if issued.now < LATEST else 0
+            issued.alerts.append(replace(alert, seconds=alert.seconds or max(lasted, 0)))
+        return len(alerts)
+
     def _run(self, resume: Callable[[Workspace, int], int], end: int, issued: Issued) -> None:
+        if self.withdrawn:
+            self.publish_withdrawn(issued)
         self._note_clock(issued.now)
         work, signals, done = self._work, self.targeting.timelines(), 0
         while True:

@@ -19,6 +19,7 @@ from greycast.pools.pool import Pool
 from greycast.pools.revisions import heeded_signals
 from greycast.readings import KINDS, REPEATED, Kind, Names
 from greycast.response.spot import spot_signals, spot_targets
+from greycast.saving.alerts import lost_alerts, uncleared, withdraw
 from greycast.saving.facts import format_of, signals_facts, signals_from
 from greycast.saving.restoring import Form, Restoration
 from greycast.saving.snapshot import move_series, pruned, reconfigured, snapshot, snapshot_size
@@ -85,6 +86,7 @@ __all__ = [
     "is_cache_writable",
     "is_glob",
     "kernel",
+    "lost_alerts",
     "model_names",
     "models_in_use",
     "move_series",
@@ -101,7 +103,9 @@ __all__ = [
     "spot_signals",
     "spot_targets",
     "standing_alerts",
+    "uncleared",
     "warm_up_totals",
     "wide",
     "with_room",
+    "withdraw",
 ]

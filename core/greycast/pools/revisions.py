@@ -37,6 +37,7 @@ class Revisions:
         self._has_curves = bool(config.day_model or config.outlook)
         self._meter_alerts = MeterAlerts(config, index) if config.silent_after else None
         self._closed_range: tuple[int, int] | None = None  # of all series' last closed slots
+        self._swept = 0  # the slot in which passed alerts were last looked for
 
     def note_closing(self) -> None:
         self._closed_range = None
@@ -72,16 +73,22 @@ class Revisions:
     def tick(self, meters: Records, issued: Issued) -> int:
         """Issue what the wall clock calls for. Returns how many series that has changed."""
         config, calendar, count = self._config, self._calendar, self._index.count
-        columns, now, changed = self._forecaster.columns, int(issued.now), 0
+        columns, now = self._forecaster.columns, int(issued.now)
+        changed = self._forecaster.publish_withdrawn(issued)
         if not (count and 0 < now < LATEST):
-            return 0
+            return changed
         meters, track = meters[:count], columns.track[:count]
         if self._has_curves:
             overdue = columns.overdue[:count, 0]
             rows = mark_overdue(config, calendar, meters, track["last"], overdue, now)
-            if changed := len(rows):
+            if len(rows):
+                changed += len(rows)
                 self._forecaster.revise(rows, OVERDUE, 0, 0, issued)
                 self.note_closing()
+        if config.outlook and (present := (now + calendar.phase) // config.step) != self._swept:
+            # A series that now sends only old readings is not live, so no outlook ends its alerts.
+            self._swept, behind = present, track["last"] < present - 2 * config.per_day
+            changed += self._forecaster.clear_passed(np.flatnonzero(behind), present, issued)
         if self._meter_alerts:
             seen = arrivals(config, calendar, meters, track["last"], now)
             changed += self._meter_alerts.review(columns.health[:count], track, seen, issued.alerts)

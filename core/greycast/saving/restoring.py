@@ -11,6 +11,7 @@ from greycast.compiling.jit import Records
 from greycast.engine import Engine
 from greycast.models.table import MODEL_NAMES
 from greycast.pools.pool import Pool
+from greycast.saving.alerts import withdraw, withdrawn_from
 from greycast.saving.columns import Rows, columns_of, model_of, reserve, with_field
 from greycast.saving.facts import config_from, signals_from
 from greycast.saving.rows import adopt
@@ -68,6 +69,7 @@ class Restoration:
                 for model in with_field(rows, "model"):
                     model[:] = models[model]
                 adopt(pool, rows, pool.config)
+            withdraw(engine, withdrawn_from(facts.get("withdrawn", [])))
             if totals := engine.pools.totals:
                 restore_totals(totals, facts["totals"], self.arrays)
         return engine

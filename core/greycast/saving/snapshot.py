@@ -14,6 +14,7 @@ from greycast.engine import Engine
 from greycast.models.table import MODEL_NAMES
 from greycast.pools.pool import Pool
 from greycast.saving import released
+from greycast.saving.alerts import drop_unfounded, lost_alerts, uncleared, withdraw, withdrawn_facts
 from greycast.saving.columns import Rows, columns_of, model_of, reserve
 from greycast.saving.facts import config_facts, signals_facts
 from greycast.saving.facts import signal_facts as signal_facts
@@ -45,6 +46,8 @@ def snapshot(engine: Engine) -> Snapshot:
         for number, pool in enumerate(engine.pools)
         for name, array in _as_released(rows_of(pool), pool.config).items()
     }
+    if withdrawn := withdrawn_facts(engine):
+        facts["withdrawn"] = withdrawn
     if totals := engine.pools.totals:
         facts["totals"], more = totals_saved(totals)
         arrays |= more
@@ -75,6 +78,7 @@ def reconfigured(engine: Engine, config: Config, idle_since: float = -1) -> Engi
     """A new Engine with other settings, and without the series last heard before `idle_since`.
 
     History always carries over. What a model has learned does if the model stays the same.
+    Alerts that do not carry over are cleared by its first tick.
     """
     fresh = Engine(config)
     for signal, received in engine.pools.book:
@@ -82,6 +86,8 @@ def reconfigured(engine: Engine, config: Config, idle_since: float = -1) -> Engi
     for old in engine.pools:
         active = old.slotter.slots.meters["seen"][: old.index.count] >= idle_since * 1000
         move_series(old, np.flatnonzero(active), fresh)
+    reason = "expired" if idle_since >= 0 else "reconfigured"
+    withdraw(fresh, lost_alerts(uncleared([engine]), [fresh], reason))
     # Of the totals only their place carries over. They notice the series, and recount.
     was, now = engine.pools.totals, fresh.pools.totals
     if was and now and was.placement and was.topology == now.topology:
@@ -95,9 +101,10 @@ def move_series(old: Pool, chosen: Ints, engine: Engine) -> None:
         rows = chosen[places]
         _require_same_clock(old.config, new.config, old.index.name(int(rows[0])))
         reserve(new, new.index.count + len(rows))
-        stride = _BYTES_AT_ONCE // _row_size(old) + 1
+        first, stride = new.index.count, _BYTES_AT_ONCE // _row_size(old) + 1
         for start in range(0, len(rows), stride):
             adopt(new, rows_of(old, rows[start : start + stride]), old.config)
+        drop_unfounded(new, first, old.config)
 
 
 def pruned(engine: Engine, now: int, idle: int) -> Engine | None:

@@ -65,6 +65,8 @@ async def open_partition(
             raise UserError(f"{where} does not fit the settings: {error}. {_AFRESH}") from None
         log.info("partition %d: the settings have changed; history is kept", number)
 
+    if not settings.engine.raises_alerts:
+        needs_snapshot |= await _drop_alerts_with_no_topic(client, journal.engine)
     _forget_scores(journal.engine)
     pipeline = Pipeline(settings, journal, metrics, number == 0, number, limits)
     partition = Partition(settings, number, pipeline, state)
@@ -75,6 +77,21 @@ async def open_partition(
     metrics.counts["restores",] += 1
     log.info("partition %d: %d series", number, len(journal.engine))
     return partition
+
+
+async def _drop_alerts_with_no_topic(client: Client, engine: Engine) -> bool:
+    """Alerts from earlier settings are yet to be cleared, in a topic that may be gone by now."""
+    waiting = [pool.forecaster.withdrawn for pool in engine.pools]
+    if not (count := sum(map(len, waiting))):
+        return False
+    topic = client.settings.topics.alerts
+    await client.persist(lambda: client.refresh(topic))
+    if client.partitions(topic):
+        return False
+    log.warning("%d alerts are not cleared: there is no topic %s, or no right to it", count, topic)
+    for alerts in waiting:
+        alerts.clear()
+    return True
 
 
 def _forget_scores(engine: Engine) -> None:

@@ -19,8 +19,10 @@ from greycast_stream.service.api.lookup import Lookup
 from greycast_stream.service.api.routes import add_routes
 from greycast_stream.service.api.standing import Standing
 from greycast_stream.settings import Settings, load_settings
+from greycast_stream.tools.watching.overview import Overview
 from harness.cluster import eventually
 from tests.core.driving import HOUR, MONDAY, daily_load
+from tests.stream.commands.samples import alert
 
 ODD = 'a/b ü?%2F","horizon":"day'
 TOKEN = {"Authorization": "Bearer s3cret"}
@@ -115,3 +117,17 @@ def test_it_is_off_by_default_and_needs_a_token_off_loopback():
     settings = Settings(api=True, http=("0.0.0.0", 9464))
     with pytest.raises(UserError, match="needs an api_token"):
         add_routes(web.Application(), Lookup(settings), settings)
+
+
+def test_an_alert_that_was_cleared_in_another_partition_does_not_stand():
+    settings = Settings()
+    lookup, board = Lookup(settings), Overview(settings, "a test")
+    for partition, sent, state in ((5, 2000, "cleared"), (1, 1000, "raised")):
+        body = json.dumps(alert("a", 5) | {"state": state, "reason": "expired"}).encode()
+        record = LocalRecord(0, b"a", body, settings.topics.alerts, partition, sent)
+        lookup._take(Fetched.of([record]))
+        board.take(record.topic, [record])
+    assert lookup._alerts == board.alerts == {}
+    assert [news.text for news in board.news] == [
+        "Overload alert withdrawn: the series has expired"
+    ]

@@ -5,8 +5,9 @@ import time
 import numpy as np
 import pytest
 
-from greycast import Signal, Span, backtest
+from greycast import Config, Signal, Span, backtest
 from tests.core.driving import HOUR, MONDAY, at, daily_load, intervals
+from tests.stream.service.running import delete_topic, running
 
 FEEDER = """
 outlook = "12h"
@@ -91,3 +92,38 @@ async def test_from_overload_to_alert_to_incentive_to_cleared_to_delivery(cluste
     assert (delivery["event"], delivery["start"]) == ("shed", alert["start"])
     assert delivery["actual"] == pytest.approx(load[event].mean())
     assert delivery["actual"] < min(usual, delivery["baseline"])
+
+
+async def test_alerts_are_cleared_once_when_the_settings_go_or_the_series_expires(cluster, caplog):
+    cluster.configure('model = "naive"\nsilent_after = "3h"\nexpire_after = "2d"', partitions="1")
+    start, ahead = int(time.time()) // HOUR * HOUR - 9 * HOUR, 0
+    timed, plain = {"clock": lambda: time.time() + ahead}, {"engine": Config(model="naive")}
+
+    async def tell(state, **changes):
+        """Run a worker until it has published an alert."""
+        async with running(cluster, **timed | changes) as worker:
+            await worker.until(lambda: worker.count("alerts", "silent", state), 30)
+
+    await cluster.send("readings", readings(daily_load(4), start))
+    async with running(cluster, **timed) as worker:
+        await worker.has_read(4)
+    ahead = 60
+    await tell("raised")
+    await tell("cleared", **plain)
+    await tell("raised")
+    ahead = 3 * 24 * HOUR
+    await tell("cleared")
+    async with running(cluster, **timed) as worker:  # it replays the expiry
+        await cluster.send("readings", readings(daily_load(4), start + ahead))
+        await worker.has_read(4)
+        ahead += 60
+        await worker.until(lambda: worker.count("alerts", "silent", "raised"), 30)
+    told = [(one["state"], one.get("reason")) for one in await cluster.read("alerts")]
+    raised = "raised", None
+    assert told == [raised, ("cleared", "reconfigured"), raised, ("cleared", "expired"), raised]
+
+    await delete_topic(cluster.settings, cluster.settings.topics.alerts)
+    async with running(cluster, **timed | plain) as worker:
+        await cluster.send("readings", readings(daily_load(5), start + ahead - 60, first=4))
+        await worker.has_read(1)
+    assert "1 alerts are not cleared" in caplog.text

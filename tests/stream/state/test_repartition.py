@@ -16,6 +16,7 @@ from greycast_stream.kafka.state_log import StateLog
 from greycast_stream.kafka.topics import administering, ensure_topics, once_visible
 from greycast_stream.tools.repartitioning.placing import PARTITIONERS, moved, partitioner_of
 from greycast_stream.tools.repartitioning.repartition import repartition
+from tests.core.alerts.test_withdrawal import LATER, A, B, failing
 from tests.core.driving import HOUR, MONDAY
 from tests.stream.service.traffic import NOW, by_series, hourly, pipeline_for, records, sent_to
 
@@ -201,3 +202,15 @@ async def test_totals_go_on_from_the_same_sums_after_a_move(cluster):
     sums = [sum(one["value"] for one in readings[at : at + 6]) for at in range(0, 240, 6)]
     assert [one["last"] for one in forecasts] == pytest.approx(sums)
     assert {(one["model"], one["quality"]) for one in forecasts[30:]} == {("gmd12", "ok")}
+
+
+def test_each_alert_for_many_meters_is_cleared_once_after_a_move():
+    (first, alerts), (second, more) = failing([A]), failing([B])
+    engines, *_ = moved({0: first, 1: second}, first.config, PARTITIONERS["crc32"], 2, 1)
+    engines, *_ = moved({0: engines[0]}, first.config, PARTITIONERS["crc32"], 1, 3)
+    for engine in engines:
+        alerts += engine.tick(LATER + 1).alerts
+        engine.ingest(Readings.of(A + B, LATER, 9.0, HOUR), LATER + HOUR)
+        alerts += engine.tick(LATER + HOUR + 60).alerts
+    ids = {s: sorted(a.id for a in alerts + more if a.state == s) for s in ("raised", "cleared")}
+    assert ids["raised"] == ids["cleared"] == sorted(set(ids["raised"]))

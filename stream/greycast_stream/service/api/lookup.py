@@ -13,6 +13,7 @@ from aiokafka import TopicPartition
 from greycast_stream.kafka.connection import PASSING_FAULTS, describe
 from greycast_stream.kafka.scanning import read_between
 from greycast_stream.kafka.transport import Client, Fetcher, Gap, Place, connected
+from greycast_stream.records.alerts import AlertOrder
 from greycast_stream.records.batches import Fetched
 from greycast_stream.records.rejects import LocalRecord
 from greycast_stream.service.api.standing import Standing
@@ -102,6 +103,8 @@ class Lookup:
         for record in news:
             with contextlib.suppress(ValueError, LookupError, TypeError):  # somebody else's
                 alert = orjson.loads(record.value or b"")
+                if self._order.is_outdated(alert["id"], record):
+                    continue
                 standing = self._alerts.pop(alert["series"], {}) | {alert["id"]: alert}
                 if alert["state"] == "cleared":
                     del standing[alert["id"]]
@@ -117,6 +120,7 @@ class Lookup:
             outlooks=any(config.outlook for config in configs),
         )
         self._alerts: dict[str, dict[str, Body]] = {}
+        self._order = AlertOrder()
 
 
 def _start(forecast: Body) -> datetime:

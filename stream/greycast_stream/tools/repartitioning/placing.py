@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greycast import Config, Engine
-from greycast.inner import Ints, NameIndex, Pool, move_series
+from greycast.inner import Ints, NameIndex, Pool, lost_alerts, move_series, uncleared, withdraw
 from greycast_stream.errors import UserError
 from greycast_stream.records.batches import Packed, partitions_of
 from greycast_stream.tools.text import printable
@@ -59,6 +59,7 @@ def moved(
         for engine in fresh:
             engine.pools.book.put(signal, received)
     held, series, copies = _at_home(engines, partitioner, old), 0, 0
+    alerts = uncleared(engines.values())
     for number in list(engines):
         for pool in engines.pop(number).pools:
             # Of a series that several partitions hold, the copy in its own partition stays.
@@ -73,6 +74,8 @@ def moved(
                     raise UserError(f"the state does not fit the settings: {error}") from None
             series += int(np.count_nonzero(kept & (homes != number)))
             copies += int(np.count_nonzero(~kept))
+    for alert in lost_alerts(alerts, fresh, "reconfigured"):
+        withdraw(fresh[partitioner(Packed.of([alert.series.encode()]), new)[0]], [alert])
     return Moved(fresh, series, copies)
 
 

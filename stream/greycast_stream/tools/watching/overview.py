@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from greycast_stream.records.alerts import AlertOrder
 from greycast_stream.records.rejects import Incoming, Unusable
 from greycast_stream.records.signals import decode_signal
 from greycast_stream.settings import Settings
@@ -40,6 +41,7 @@ class Overview:
         self.events, self.sun = Signals("price", "incentive"), Signals("irradiance")
         self.workers = Workers(settings.metrics_interval)
         self.alerts: dict[str, Alert] = {}  # those that stand, by id
+        self._order = AlertOrder()
         self.news: list[News] = []  # oldest first
         self.forecasts = 0
         self.unreadable = 0
@@ -87,6 +89,8 @@ class Overview:
     def _alert(self, record: Incoming) -> None:
         alert = Alert.of(_body(record))
         if alert.series != "*" and not self._following.fits(alert.series):
+            return
+        if self._order.is_outdated(alert.id, record):
             return
         zone = self.zone(alert.series)
         self.alerts.pop(alert.id, None)

@@ -73,6 +73,7 @@ class Alert(NamedTuple):
     shed: float | None
     incentive: float | None
     meters: float | None  # of an alert that stands for many
+    reason: str | None  # why it was cleared though it may still hold
 
     @staticmethod
     def of(record: dict[str, Any]) -> "Alert":
@@ -80,7 +81,8 @@ class Alert(NamedTuple):
         if kind not in _ALERT_KINDS or state not in _ALERT_STATES:
             raise ValueError("not an alert that Greycast publishes")
         names = str(record["id"])[:400], str(record["series"])[:256]
-        figures: dict[str, Any] = {key: _number(record.get(key)) for key in Alert._fields[6:]}
+        figures: dict[str, Any] = {key: _number(record.get(key)) for key in Alert._fields[6:-1]}
+        figures["reason"] = str(record["reason"])[:40] if record.get("reason") else None
         return Alert(*names, kind, state, *extent_of(record, shortest=0), **figures)
 
     @property

@@ -46,6 +46,9 @@ def remedy(alert: Alert) -> str:
 
 
 def ending(alert: Alert, zone: str) -> str:
+    if alert.reason:
+        cause = "the series has expired" if alert.reason == "expired" else "the settings changed"
+        return f"{_KINDS[alert.kind]} alert withdrawn: {cause}"
     if not alert.is_about_capacity:
         return f"No longer {alert.kind}"
     return f"{_KINDS[alert.kind]} {period(alert.start, alert.seconds, zone)} no longer stands"
