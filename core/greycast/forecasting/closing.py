@@ -89,7 +89,7 @@ def _close(work: Workspace, row: int, slot: int, news: Record) -> None:
         _bridge(work, row, slot, entry)
     believed &= is_trusted(wide(news.quality))
     track.end5, track.end15 = believed * news.end5, believed * news.end15
-    _append(work, row, entry, quality, trusted)
+    _append(work, row, entry, quality, trusted, 1.0 * believed * news.jump)
     report_events(work, row, slot)
 
 
@@ -127,13 +127,15 @@ def _judge(
 
 
 @inline
-def _append(work: Workspace, row: int, baseline: float, quality: int, trusted: bool) -> None:
+def _append(
+    work: Workspace, row: int, baseline: float, quality: int, trusted: bool, jump: float
+) -> None:
     columns, track = work.columns, work.columns.track[row]
     track.last += 1
     track.quality = quality
     track.seen = min(track.seen + 1, work.calendar.per_day)
     track.filled = track.filled << np.uint64(1) | np.uint64(quality == FILLED)
-    past = past_of(work, row, columns.load[row], track.last)
+    past = past_of(work, row, columns.load[row], track.last, jump)
     past.load[past.head] = baseline
     teach_models(work, row, past, trusted)
 
@@ -147,7 +149,7 @@ def _bridge(work: Workspace, row: int, slot: int, baseline: float) -> None:
     if slot - last - 1 <= work.rules.max_gap:
         for k in range(1, slot - last):
             line = before + (baseline - before) * k / (slot - last)
-            _append(work, row, line, wide(FILLED), False)
+            _append(work, row, line, wide(FILLED), False, 0.0)
         return
     for missing in range(max(last + 1, slot - len(ring)), slot):
         ring[missing % len(ring)] = math.nan

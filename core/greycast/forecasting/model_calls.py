@@ -14,7 +14,7 @@ _LARGEST = 1e24
 
 
 @inline
-def past_of(work: Workspace, row: int, load: Floats, last: int) -> Past:
+def past_of(work: Workspace, row: int, load: Floats, last: int, jump: float = 0.0) -> Past:
     columns, track = work.columns, work.columns.track[row]
     is_metered = last == track.last  # an event's plan runs on beyond the history
     return Past(
@@ -29,6 +29,7 @@ def past_of(work: Workspace, row: int, load: Floats, last: int) -> Past:
         work.rules.reach,
         1.0 * track.end5 * is_metered,
         1.0 * track.end15 * is_metered,
+        jump,
     )
 
 

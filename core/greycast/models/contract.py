@@ -81,7 +81,7 @@ class Model:
 def _signatures() -> tuple[Any, Any]:
     singles, floats = np.empty(0, np.float32), np.empty(0)
     calendar = Calendar(0, 0, 0, np.empty(0, np.int16), np.empty(0, np.uint8))
-    example = Past(calendar, 0, 0, floats, singles, singles, singles, singles, 0, 0.0, 0.0)
+    example = Past(calendar, 0, 0, floats, singles, singles, singles, singles, 0, 0.0, 0.0, 0.0)
     past, options, array = map(numba.typeof, (example, Options(0, 0, 0), floats))
     past = Reference(past)  # copying its arrays into each call would cost more than `gmd12` does
     return (

@@ -24,6 +24,9 @@ class Past(NamedTuple):
     # They are 0 unless the readings are finer than the slot.
     end5: float
     end15: float
+    # The largest change between five-minute readings within slot `last`. It is not stored, so only
+    # `learn` of a next-slot model sees it. Elsewhere, and if it is not known, it is 0.
+    jump: float
 
 
 def signal_reach(per_day: int, outlook: int | None = None) -> int:

@@ -32,5 +32,5 @@ def emit(
     closed.row, closed.slot, closed.value = row, slot, value
     closed.quality, closed.flags = quality, flags
     closed.before = before
-    closed.end5 = closed.end15 = 0.0
+    closed.end5 = closed.end15 = closed.jump = 0.0
     slots.tally[0].closed += 1

@@ -16,7 +16,7 @@ from greycast.readings import ENERGY, REGISTER, REPEATED, Readings
 from greycast.screening.samples import fade_range, screen
 from greycast.series.calendar import LATEST
 from greycast.slots.closed import emit, is_full, skip_to
-from greycast.slots.measure import Measure, ending, first_from, measure, span
+from greycast.slots.measure import Measure, ending, first_from, largest_jump, measure, span
 from greycast.slots.meter import (
     COUNTER,
     ESTIMATE,
@@ -258,3 +258,5 @@ def _record(slots: Slots, row: int, slot: int, found: Measure) -> None:
     closed, parts = slots.closed[slots.tally[0].closed - 1], parts_of(slots, slots.meters[row])
     closed.end5 = ending(slots.timing, parts, slot, wide(LAST_5), found.mean)
     closed.end15 = ending(slots.timing, parts, slot, wide(LAST_15), found.mean)
+    if closed.end5 != 0:
+        closed.jump = largest_jump(slots.timing, parts, slot)

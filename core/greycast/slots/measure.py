@@ -11,6 +11,7 @@ from greycast.slots.meter import (
     DROPPED,
     FOLDED,
     INTERVAL,
+    LAST_5,
     SAMPLE,
     Timing,
     start_of,
@@ -96,6 +97,28 @@ def ending(timing: Timing, parts: Records, slot: int, window: int, mean: float) 
             total += (power - mean) * overlap
             covered += overlap
     return total / covered if window < timing.step and 2 * covered > window else 0.0
+
+
+@inner
+def largest_jump(timing: Timing, parts: Records, slot: int) -> float:
+    """The largest change from one of the slot's readings to the next, with its sign.
+
+    Only readings that last about five minutes count, since denser ones may have been folded.
+    """
+    first = first_from(parts, start_of(timing, slot))
+    end = first_from(parts, start_of(timing, slot + 1))
+    if (end - first) * LAST_5 > 2 * timing.step:  # saves a pass over dense readings
+        return 0.0
+    jump, before = 0.0, math.nan
+    for i in range(first, end):
+        length, _, power = span(timing, parts, i)
+        fits = LAST_5 // 2 <= length < 2 * LAST_5 and parts[i].form != FOLDED
+        if not fits or parts[i].verdict >= DROPPED:
+            power = math.nan
+        if abs(power - before) > abs(jump):
+            jump = power - before
+        before = power
+    return jump
 
 
 @inner

@@ -63,6 +63,7 @@ CLOSED = np.dtype(
         ("slot", "i4"),
         ("end5", "f4"),  # the mean of its last 5 minutes less `value`; 0 if that is not known
         ("end15", "f4"),
+        ("jump", "f4"),  # the largest change between its five-minute readings; 0 if it has none
         ("before", "f4"),  # the mean that this one replaces; NaN if the slot had none
         ("quality", "u1"),
         ("flags", "u1"),

@@ -21,6 +21,7 @@ from greycast.models.auto.next_minutes import (
     minutes_correction,
     minutes_inputs,
     note_ends,
+    note_jump,
     ring_size,
 )
 from greycast.models.auto.next_weather import (
@@ -78,6 +79,7 @@ def _learn(past: Past, options: Options, state: Floats, trusted: bool) -> None:
             own.slots = min(own.slots + 1, _SCALE_DAYS * per_day)
             own.scale += (size - own.scale) / own.slots
     note_ends(ring, past, trusted)
+    note_jump(state[_FIRST_STAGE:_RING].view(_CORRECTIONS)[0].minutes, past, trusted)
     own.exports |= load_ago(past, 0) < 0
     hour = _hour(past, past.last + 1)
     if hour != _hour(past, past.last) or math.isnan(change):
@@ -125,7 +127,9 @@ def _corrected(
     first_stage, change = own.inputs[:], blended(own.errors, own.changes)
     if ends[0] != 0 or ends[1] != 0:
         ring = state[_RING:].view(np.float32)
-        inputs = minutes_inputs(ring, past, slot, ends, first_stage, change, own.scale)
+        inputs = minutes_inputs(
+            stages.minutes, ring, past, slot, ends, first_stage, change, own.scale
+        )
         correction = bounded(minutes_correction(stages.minutes, past, slot, inputs))
         if not math.isnan(actual):
             learn_minutes(stages.minutes, past, inputs, actual - change)

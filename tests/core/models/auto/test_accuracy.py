@@ -46,9 +46,9 @@ def test_with_sun_and_wind_the_day_ahead_beats_it_too():
 
 
 def test_with_five_minute_readings_the_next_hour_beats_it_too():
-    found = ratios_to_yardsticks("1h")
-    assert found["south-australia-5m", "1h"][0] <= 0.97
-    assert found["tasmania-5m", "1h"][0] <= 0.98
+    ratios = [ratio for ratio, _ in ratios_to_yardsticks("1h").values()]
+    assert len(ratios) == 2
+    assert max(ratios) <= 0.97
 
 
 def test_light_is_well_ahead_of_the_last_value_on_homes():

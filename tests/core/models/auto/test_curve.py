@@ -102,6 +102,16 @@ def test_uses_the_last_minutes_of_the_hour(horizon):
     assert mae(fine, 30) < 0.85 * mae(run(load.reshape(-1, 12).mean(1), horizon, lead=HOUR), 30)
 
 
+def test_learns_that_sudden_dips_pass_and_ramps_last():
+    """Readings for each minute give the same ends, but no jump."""
+    random, count = np.random.default_rng(0), 90 * 288
+    ramps = np.cumsum(np.convolve(random.normal(0, 1.5, count), np.ones(12) / 3, "same"))
+    dips = np.convolve(random.random(count) < 0.03, np.full(5, 60), "same")
+    load = 5000 + ramps - dips
+    by_minute = run(load.repeat(5), "next", every=60)
+    assert mae(run(load, "next", every=300), 45) < 0.97 * mae(by_minute, 45)
+
+
 def test_expects_last_years_holidays_without_a_calendar():
     hours = np.arange(620 * 24)
     # A fixed date, Good Friday, and the first Monday in September.
