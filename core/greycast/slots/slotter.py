@@ -71,6 +71,12 @@ class Slotter:
             meters=with_room(meters, count), metered=with_room(metered, count)
         )
 
+    def shrink(self) -> None:
+        """Give up the room that one large call took."""
+        least = 2 * headroom(self.slots.timing)
+        if len(self.slots.closed) > least:
+            self.slots = self.slots._replace(closed=np.zeros(least, CLOSED))
+
     def take_in(self, readings: Readings, rows: Ints, outcomes: Bytes, now: int) -> Records:
         """The slots that close, valid until the next call. Readings with row −1 are passed over."""
 

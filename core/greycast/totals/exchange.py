@@ -8,7 +8,6 @@ partition says RESET. Each holder of totals then asks for a RECOUNT of the last 
 its totals' history from it, so that the change does not look like a step in the load.
 """
 
-from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,16 +21,10 @@ from greycast.totals.holdings import Holdings, Route
 from greycast.totals.members import Members
 from greycast.totals.messages import NO_CALLS, Kind, Message, Placement
 from greycast.totals.partials import merged
+from greycast.totals.peers import PEER, Peers
 from greycast.totals.sums import SETTLE
 from greycast.totals.topology import Topology
 
-PEER = np.dtype(
-    [
-        ("sent", "<u4"),
-        ("received", "<u4"),  # 0 until the first message
-        ("awaited", "?"),  # its recount; what it sends before that is out of date
-    ]
-)
 _MEMBERS_AT_ONCE = 4000  # in a recount
 
 
@@ -44,23 +37,30 @@ class Exchange:
         self.members = [Members(topology, p.index, p.slotter, p.forecaster) for p in pools]
         for pool, members in zip(pools, self.members, strict=True):
             pool.members = members
-        self.placement: Placement | None = None
-        self.peers = np.zeros(1, PEER)
+        self.peers = Peers(topology.digest)
         self.token = 0  # of the latest recount
         self.begun = self.must_recount = False
-        self.outgoing: deque[tuple[int, Message]] = deque()  # each with its partition
         self._pools = pools
 
+    @property
+    def placement(self) -> Placement | None:
+        return self.peers.placement
+
     def place(self, placement: Placement) -> None:
-        """Be one partition of several. The caller now carries `outgoing` to `receive`."""
+        """Be one partition of several. The caller now carries `peers.outgoing` to `receive`."""
         partition, count, _, holders = placement
         if not (0 <= partition < count and holders.shape == self.holdings.totals.shape):
             raise ValueError("the totals' placement is not valid")
         if self.placement is None or self.placement[:2] != (partition, count):
             if self.begun:
                 raise ValueError("totals that are in use cannot move to another partition")
-            self.peers = np.zeros(count, PEER)
-        self.placement = placement
+            self.peers.records = np.zeros(count, PEER)
+        self.peers.placement = placement
+
+    def hold_back(self, holds: bool) -> None:
+        """Begin or end holding partial sums back. See `Peers.holds_back`."""
+        self.peers.holds_back = holds
+        self.peers.send_partials_if_due()
 
     def begin(self) -> bool:
         """Before any input: series that are already there become members. Whether any was."""
@@ -76,36 +76,43 @@ class Exchange:
 
     def forward(self, now: float, issued: Issued) -> None:
         """Send what members have reported."""
-        self._send_partials(Kind.PARTIALS)
-        while self.placement is None and self.outgoing:
-            for closings in self.receive(self.outgoing.popleft()[1], now):
+        self._collect()
+        self.peers.send_partials_if_due()
+        while self.placement is None and self.peers.outgoing:
+            for closings in self.receive(self.peers.outgoing.popleft()[1], now):
                 self.forecast(closings, now, issued)
 
     def tick(self, now: float, issued: Issued) -> int:
-        """Start the recount and the roll calls that are due. Returns their number."""
-        started, clock = 0, min(int(now), LATEST + 2 * DAY)
+        """Send what was held back, and start the recount and the roll calls that are due.
+
+        Returns the number of all these.
+        """
+        started, clock = int(len(self.peers.unsent) > 0), min(int(now), LATEST + 2 * DAY)
+        self.peers.send_partials()
         if self.must_recount:
-            self.must_recount, self.token, started = False, max(self.token + 1, clock), 1
-            self._broadcast(Kind.RECOUNT, NO_CALLS)
+            self.must_recount, self.token = False, max(self.token + 1, clock)
+            self.peers.broadcast(Kind.RECOUNT, NO_CALLS, self.token)
+            started += 1
         self.forward(now, issued)
-        while not self.peers["awaited"].any() and len(calls := self.holdings.overdue(clock)):
+        while not self.peers.any_awaited and len(calls := self.holdings.overdue(clock)):
             totals, called = self.holdings.totals, calls["total"]
             totals["called"][called], totals["called_at"][called] = calls["slot"], clock
             totals["unanswered"][called], totals["busy"][called] = len(self.peers), False
-            self._broadcast(Kind.CALL, calls)
+            self.peers.broadcast(Kind.CALL, calls, self.token)
             self.forward(now, issued)
             started += len(calls)
             if now < LATEST:
                 break
             totals["called_at"] = 0  # at the end of the input, the next call need not wait
-        for members in self.members:
+        for members, pool in zip(self.members, self._pools, strict=True):
             members.shrink()
+            pool.slotter.shrink()
         self.holdings.shrink()
         return started
 
     def agrees_with(self, message: Message) -> bool:
         """Whether its sender has the same topology. If so, an unsound one is a ValueError."""
-        if message.agreement != self._agreement:
+        if message.agreement != self.peers.agreement:
             return False
         rows, step = message.rows, self.holdings.ledger.rules["step"]
         totals = rows["total" if message.kind >= Kind.RECOUNT_DONE else "owner"]
@@ -122,7 +129,9 @@ class Exchange:
         if not self.agrees_with(message):
             return
         self.begin()
-        peer, clock = self.peers[message.sender], _seconds(now)
+        peer, clock = self.peers.records[message.sender], _seconds(now)
+        if message.kind != Kind.PARTIALS:
+            self.peers.send_partials()  # a reply vouches for all that was read before it
         if message.kind == Kind.RESET:
             self._await_recount()
         elif message.sequence != peer["received"] + 1 and (peer["received"] or not peer["awaited"]):
@@ -142,19 +151,21 @@ class Exchange:
                 self.holdings.totals["restated"][message.rows["owner"]] = True
             self._take(message.rows, clock)
         closings = self.holdings.closings()
-        kind = Kind.RESTATED if self.holdings.restate(closings) else Kind.PARTIALS
-        yield from self._by_count(closings)
-        self._send_partials(kind)
+        if self.holdings.restate(closings):
+            self.peers.send_partials()
+            yield from self._by_count(closings)
+            self._collect(Kind.RESTATED)
+            self.peers.send_partials(Kind.RESTATED)
+        else:
+            yield from self._by_count(closings)
+            self._collect()
+            self.peers.send_partials_if_due()
 
     def forecast(self, closings: Records, now: float, issued: Issued) -> None:
         self.holdings.forecast(closings, _seconds(now), issued)
 
-    @property
-    def _agreement(self) -> int:
-        return self.topology.digest ^ len(self.peers) << 48
-
     def _take(self, partials: Records, now: int) -> None:
-        self.holdings.take(partials, now, closes=not self.peers["awaited"].any())
+        self.holdings.take(partials, now, closes=not self.peers.any_awaited)
         totals = self.holdings.totals
         if (
             self.placement is None
@@ -184,10 +195,11 @@ class Exchange:
         if through.any():
             for members in self.members:
                 members.stand_in(through)
-            self._send_partials(Kind.PARTIALS)
+            self._collect()
+            self.peers.send_partials()
         answers = call.rows.copy()
         answers["flag"] = busy[answers["total"]]
-        self._send(call.sender, Kind.ANSWER, answers)
+        self.peers.send(call.sender, Kind.ANSWER, answers)
 
     def _take_answer(self, answers: Records) -> None:
         totals, numbers = self.holdings.totals, answers["total"].astype(np.int64)
@@ -203,11 +215,11 @@ class Exchange:
 
     def _reset(self) -> None:
         self._await_recount()
-        self._broadcast(Kind.RESET, NO_CALLS)
+        self.peers.broadcast(Kind.RESET, NO_CALLS, self.token)
 
     def _await_recount(self) -> None:
         self.holdings.clear()
-        self.peers["awaited"] = self.must_recount = True
+        self.peers.records["awaited"] = self.must_recount = True
 
     def _recount_for(self, request: Message) -> None:
         theirs = np.ones(len(self.holdings.totals), bool)
@@ -217,8 +229,8 @@ class Exchange:
             for first in range(0, pool.index.count, _MEMBERS_AT_ONCE):
                 end = min(first + _MEMBERS_AT_ONCE, pool.index.count)
                 if len(partials := members.recount(theirs, first, end)):
-                    self._send(request.sender, Kind.RECOUNTED, merged(partials), request.token)
-        self._send(request.sender, Kind.RECOUNT_DONE, NO_CALLS, request.token)
+                    self.peers.send(request.sender, Kind.RECOUNTED, merged(partials), request.token)
+        self.peers.send(request.sender, Kind.RECOUNT_DONE, NO_CALLS, request.token)
 
     def _take_recount(self, message: Message, now: int) -> None:
         totals = self.holdings.totals
@@ -228,8 +240,8 @@ class Exchange:
             joins = message.rows[(message.rows["joined"] > 0) & (message.rows["slot"] * step < now)]
             np.maximum.at(totals["floor"], joins["owner"], joins["slot"])
             return
-        self.peers["awaited"][message.sender] = False
-        if not self.peers["awaited"].any():
+        self.peers.records["awaited"][message.sender] = False
+        if not self.peers.any_awaited:
             totals["settled"] = totals["restated"] = totals["heard"] > 0
             self.holdings.close(np.flatnonzero(totals["next"]))
 
@@ -245,33 +257,10 @@ class Exchange:
         order = np.argsort(turn, kind="stable")
         yield from np.split(closings[order], np.flatnonzero(np.diff(turn[order])) + 1)
 
-    def _send_partials(self, kind: Kind) -> None:
+    def _collect(self, kind: Kind = Kind.PARTIALS) -> None:
         for members in self.members:
-            if not len(partials := members.take()):
-                continue
-            if self.placement is None:  # one by one, so that the cut into batches changes nothing
-                self._send(0, kind, partials.copy())
-                continue
-            partials = merged(partials)
-            holders = self.placement.holders[partials["owner"]]
-            for holder in np.flatnonzero(np.bincount(holders)).tolist():
-                self._send(holder, kind, partials[holders == holder])
-
-    def _broadcast(self, kind: Kind, calls: Records) -> None:
-        for partition in range(len(self.peers)):
-            self._send(partition, kind, calls, self.token)
-
-    def _send(self, partition: int, kind: Kind, rows: Records, token: int = 0) -> None:
-        sender, size = 0, max(len(rows), 1)
-        if self.placement is not None:
-            sender, size = (
-                self.placement.partition,
-                max(self.placement.most_bytes // rows.itemsize, 1),
-            )
-        for first in range(0, max(len(rows), 1), size):
-            self.peers["sent"][partition] += 1
-            header = sender, self._agreement, int(self.peers["sent"][partition]), token
-            self.outgoing.append((partition, Message(kind, *header, rows[first : first + size])))
+            if len(partials := members.take()):
+                self.peers.add_partials(partials, kind)
 
 
 def _seconds(now: float) -> int:

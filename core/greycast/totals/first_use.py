@@ -23,5 +23,5 @@ def warm_up_totals() -> None:
     engine.ingest(Readings.of("m1", start + 3600, 1, 3600))
     engine.flush()
     merged(table_of(np.zeros(1, PARTIAL)).records)
-    table_of(np.zeros(1, SUM))
-    table_of(np.zeros(1, STAND_IN))
+    for kind in (SUM, STAND_IN):
+        table_of(np.zeros(1, kind))

@@ -12,7 +12,7 @@ from greycast.series.growth import with_room
 from greycast.series.names import NameIndex
 from greycast.slots.slotter import Slotter
 from greycast.totals import reporting
-from greycast.totals.partials import PARTIAL
+from greycast.totals.partials import PARTIAL, picked
 from greycast.totals.reporting import MEMBER, REPLACED, STAND_IN, Roll
 from greycast.totals.sums import REPAIRABLE
 from greycast.totals.table import held, renewed, table_of
@@ -101,7 +101,7 @@ class Members:
             done = reporting.recount(self._roll(), wanted, self._span, len(wanted), done)
             self._make_room()
         partials = self.take()
-        return partials[totals[partials["owner"]]]  # type: ignore[no-any-return]
+        return picked(partials, totals[partials["owner"]])
 
     def take(self) -> Records:
         """The partial sums since the last call. They are valid until the next."""

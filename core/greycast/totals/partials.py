@@ -7,7 +7,7 @@ is one more partial sum, and nobody needs to remember what has been sent.
 import numpy as np
 
 from greycast.compiling.jit import Record, Records, inline, kernel, wide
-from greycast.totals.table import Table, held, record_of, table_of
+from greycast.totals.table import Table, held, record_of, room_in, table_of
 
 PARTIAL_FIELDS = [
     ("high", "<f8"),  # the load that was reported is high + low
@@ -21,6 +21,7 @@ PARTIAL_FIELDS = [
     ("joined", "<i4"),  # members from this slot on, less those that have left
 ]
 PARTIAL = np.dtype(PARTIAL_FIELDS)
+_EMPTY = table_of(np.zeros(0, PARTIAL))  # it has no room, so it never changes
 
 
 @inline
@@ -38,12 +39,39 @@ def add(target: Record, change: Record) -> None:
     target.joined += change.joined
 
 
+class Merger:
+    """Adds up partial sums until they are taken."""
+
+    def __init__(self) -> None:
+        self._table = _EMPTY
+
+    def __len__(self) -> int:
+        return int(self._table.used[0])
+
+    @property
+    def sums(self) -> Records:
+        return held(self._table)
+
+    def add(self, partials: Records) -> None:
+        if len(partials) > room_in(self._table):
+            self._table = table_of(self.sums, len(partials) + len(self))
+        _merge(partials, self._table)
+
+    def take(self) -> Records:
+        """One for each total and slot, oldest first: a member must join before it reports."""
+        sums, self._table = self.sums, _EMPTY
+        return picked(sums, np.argsort(sums["slot"], kind="stable"))
+
+
 def merged(partials: Records) -> Records:
-    """One for each total and slot, oldest first: a member must join before it reports."""
-    table = table_of(partials[:0], len(partials))
-    _merge(partials, table)
-    sums = held(table)
-    return sums.view(f"V{PARTIAL.itemsize}")[np.argsort(sums["slot"], kind="stable")].view(PARTIAL)
+    merger = Merger()
+    merger.add(partials)
+    return merger.take()
+
+
+def picked(partials: Records, index: Records) -> Records:
+    """`partials[index]`, as bytes: numpy copies structured rows one field at a time."""
+    return partials.view(f"V{PARTIAL.itemsize}")[index].view(PARTIAL)
 
 
 @kernel

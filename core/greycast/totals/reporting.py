@@ -21,6 +21,7 @@ from greycast.compiling.jit import (
     kernel,
     wide,
 )
+from greycast.compiling.prefetch import prefetch
 from greycast.compiling.references import by_reference
 from greycast.outcomes import ESTIMATED
 from greycast.slots.meter import RESTART
@@ -64,6 +65,7 @@ def report(roll: Roll, closed: Records, begin: int) -> int:
     roll = by_reference(roll)
     corrected = False
     for i in range(begin, len(closed)):
+        _fetch_ahead(roll, closed, i)
         news = closed[i]
         row, slot = wide(news.row), wide(news.slot)
         if roll.first_link[row] == roll.first_link[row + 1]:
@@ -144,6 +146,14 @@ def recount(roll: Roll, wanted: NDArray[np.bool_], span: int, count: int, begin:
                 change.high, change.reported, change.measured = load, 1, 1
             _emit(roll, row, slot)
     return count
+
+
+@inline
+def _fetch_ahead(roll: Roll, closed: Records, i: int) -> None:
+    far, near = closed[min(i + 16, len(closed) - 1)].row, closed[min(i + 8, len(closed) - 1)].row
+    prefetch(roll.members, far, 0)
+    prefetch(roll.first_link, far, 0)
+    prefetch(roll.link_total, roll.first_link[near], 0)
 
 
 @inline

@@ -10,8 +10,10 @@ import numpy as np
 from greycast.compiling.jit import Records
 from greycast.readings import Names
 from greycast.series.calendar import LATEST
-from greycast.totals.exchange import PEER, Exchange
+from greycast.totals.exchange import Exchange
 from greycast.totals.messages import Placement
+from greycast.totals.partials import PARTIAL
+from greycast.totals.peers import PEER
 from greycast.totals.reporting import IN_PART, MEMBER, STAND_IN
 from greycast.totals.sums import SUM, TOTAL
 from greycast.totals.table import held, table_of
@@ -36,11 +38,13 @@ def topology_from(facts: dict[str, Any]) -> Topology:
 
 def totals_saved(exchange: Exchange) -> tuple[dict[str, Any], dict[str, Records]]:
     facts = {name: getattr(exchange, name) for name in ("token", "begun", "must_recount")}
+    facts["holds_back"] = exchange.peers.holds_back
     (own,) = np.nonzero(exchange.holdings.totals != np.zeros(1, TOTAL))
     placement = exchange.placement
     arrays = {
         "totals/placement": np.frombuffer(placement.encode() if placement else b"", np.uint8),
-        "totals/peers": exchange.peers,
+        "totals/peers": exchange.peers.records,
+        "totals/unsent": exchange.peers.unsent.sums,
         "totals/own": own,
         "totals/state": exchange.holdings.totals[own],
         "totals/sums": held(exchange.holdings.ledger.sums),
@@ -67,7 +71,11 @@ def restore_totals(exchange: Exchange, facts: dict[str, Any], arrays: dict[str, 
         exchange.place(Placement.decode(placement))
     peers = _checked(arrays["totals/peers"], PEER)
     _require(len(peers) == len(exchange.peers))
-    exchange.peers, exchange.token = peers.copy(), int(facts["token"])
+    exchange.peers.records, exchange.token = peers.copy(), int(facts["token"])
+    exchange.peers.holds_back = bool(facts.get("holds_back"))
+    unsent = _checked(arrays.get("totals/unsent", np.zeros(0, PARTIAL)), PARTIAL, "slot")
+    _require(((unsent["owner"] >= 0) & (unsent["owner"] < count)).all())
+    exchange.peers.unsent.add(unsent)
     exchange.begun, exchange.must_recount = bool(facts["begun"]), bool(facts["must_recount"])
     state = _checked(arrays["totals/state"], TOTAL, "next", "newest", "floor", "called")
     holdings.totals[arrays["totals/own"]] = state

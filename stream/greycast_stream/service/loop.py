@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 _IDLE_SECONDS = 0.25
 _SLICE_SECONDS = 0.5
 _FIRST_SLICE, _LARGEST_SLICE = 2**14, 2**21  # bytes
+_FEW_OFFSETS = 100  # so few may all be commit markers, and are no backlog
 
 
 class Loop:
@@ -123,10 +124,12 @@ class Loop:
             partition.journal.position.readings = records.next_offset  # past a marker
             return
         size, done = len(records.text) // len(records) + 1, 0
+        end, _ = self._fetcher.seen[partition.source]
         while done < len(records) and not self._stopping:
             began, count = time.monotonic(), max(self._slice_bytes // size, 1)
             some = records if count >= len(records) and not done else _slice(records, done, count)
-            outgoing = partition.pipeline.readings(some, int(self._settings.clock()))
+            now, more_waiting = int(self._settings.clock()), end - some.next_offset > _FEW_OFFSETS
+            outgoing = partition.pipeline.readings(some, now, more_waiting)
             await self._outbox.publish(partition.number, outgoing, some)
             done += len(some)
             if (took := time.monotonic() - began) > _SLICE_SECONDS or len(some) == count:

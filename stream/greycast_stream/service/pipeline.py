@@ -84,8 +84,12 @@ class Pipeline:
         self._counts.clear()
         return tally
 
-    def readings(self, records: Sequence[Incoming], now: int) -> Iterator[Outgoing]:
+    def readings(
+        self, records: Sequence[Incoming], now: int, more_waiting: bool = False
+    ) -> Iterator[Outgoing]:
         """A generator, so that a batch that opens out into many readings is sent piece by piece."""
+        if self.totals and more_waiting:
+            self.totals.hold_back()
         began, records = time.perf_counter(), Fetched.of(records)
         decoded = self._decoder.decode(records)
         if decoded.misplaced and self.journal.position.partitions > 1:
@@ -118,6 +122,8 @@ class Pipeline:
         self.journal.position.readings = records.next_offset
         self.books.count_input("readings", count, duplicates, rejects, decoded.size)
         yield from self._rejections(rejects)
+        if self.totals:
+            self.totals.release(more_waiting)
         yield from self._messages()
 
     def signals(self, records: Sequence[Incoming], now: int) -> Iterator[Outgoing]:

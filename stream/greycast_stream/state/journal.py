@@ -26,6 +26,7 @@ from greycast import Engine, Output, Readings, Signal
 from greycast.inner import (
     TOO_MANY_SERIES,
     USED,
+    Exchange,
     Message,
     Placement,
     pruned,
@@ -39,7 +40,7 @@ from greycast_stream.state.packing import KIND_BITS, pack, unpack
 from greycast_stream.state.snapshots import Position
 
 _READINGS, _SIGNALS, _TICK, _PRUNE = range(4)
-_PLACE_TOTALS, _TOTALS = range(4, 6)  # in format 2 only
+_PLACE_TOTALS, _TOTALS, _HOLD_BACK = range(4, 7)  # in format 2 only
 _OFFSETS = struct.Struct("<qq")
 _STEP = struct.Struct("<BII")
 _MANY_SERIES = 10_000
@@ -90,8 +91,12 @@ class Journal:
             self._write(_PRUNE, now, orjson.dumps(idle))
 
     def place_totals(self, placement: Placement) -> None:
-        self._place(placement)
+        self.totals.place(placement)
         self._write(_PLACE_TOTALS, 0, placement.encode())
+
+    def hold_totals_back(self, holds: bool) -> None:
+        self.totals.hold_back(holds)
+        self._write(_HOLD_BACK, 0, bytes([holds]))
 
     def receive_totals(self, message: Message, now: int) -> Iterator[Output]:
         self._write(_TOTALS, now, message.encode())
@@ -149,19 +154,22 @@ class Journal:
             engine = pruned(self.engine, now, int(orjson.loads(data)))
             self.engine = self.engine if engine is None else engine
         elif kind == _PLACE_TOTALS:
-            self._place(Placement.decode(bytes(data)))
+            self.totals.place(Placement.decode(bytes(data)))
+        elif kind == _HOLD_BACK:
+            self.totals.hold_back(bool(data[0]))
         elif kind == _TOTALS:
             for _ in receive(self.engine, Message.decode(data), now):
                 pass
         else:
             raise ValueError(f"it has a step of kind {kind}")
         if totals := self.engine.pools.totals:
-            totals.outgoing.clear()  # they were sent with this entry
+            totals.peers.outgoing.clear()  # they were sent with this entry
 
-    def _place(self, placement: Placement) -> None:
+    @property
+    def totals(self) -> Exchange:
         if self.engine.pools.totals is None:
-            raise ValueError("there are no totals to place")
-        self.engine.pools.totals.place(placement)
+            raise ValueError("there are no totals")
+        return self.engine.pools.totals
 
     def _note(self, **note: Any) -> None:
         self._write(_TICK, 0, orjson.dumps(note))

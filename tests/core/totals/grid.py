@@ -101,6 +101,6 @@ class Partitions:
             for forecast, total in zip(output.next, numbers, strict=True):
                 if total >= 0:
                     self.counts[forecast] = tuple(map(int, totals.holdings.counts(total)))
-        while totals.outgoing:
-            partition, message = totals.outgoing.popleft()
+        while totals.peers.outgoing:
+            partition, message = totals.peers.outgoing.popleft()
             self.queues[partition].append(message.encode())

@@ -31,6 +31,40 @@ def test_a_partition_that_is_far_behind_is_waited_for(topology, behind):
     assert set(grid.counts.values()) == {(4, 4), (2, 2)}
 
 
+@pytest.mark.parametrize("ended_by", ["the caller", "a tick"])
+def test_partial_sums_that_are_held_back_are_merged_and_survive_a_restart(ended_by):
+    values, config = loads(METERS, 60), Config(topology=NAMES)
+    grid = Partitions(config, 2)
+    for engine in grid.engines:
+        engine.pools.totals.hold_back(True)
+    for name in METERS:
+        grid.send(by_hour({name: values[name]})).run()
+    assert not forecasts_of("f1", grid.outputs)
+    for number in range(2):
+        grid.restart(number)
+        totals = grid.engines[number].pools.totals
+        assert len(totals.peers.unsent) == 2 * 60  # one for each feeder and hour
+        if ended_by == "the caller":
+            totals.hold_back(False)
+            assert totals.peers.outgoing
+    grid.wait(9)
+    for total, members in {"f1": METERS[:4], "sub": METERS}.items():
+        got = forecasts_of(total, grid.outputs)
+        assert [got[hour][0].last for hour in range(60)] == pytest.approx(sums(values, members))
+
+
+def test_a_roll_call_is_answered_with_what_was_held_back():
+    values = loads(METERS, 50)
+    grid = Partitions(Config(topology=NAMES), 2).send(by_hour(values, range(49))).run()
+    slow = 1 - grid.owner("f1")
+    grid.engines[slow].pools.totals.hold_back(True)
+    grid.send(by_hour(values, [49])).run()
+    for _ in range(50):  # only the holder's clock moves on
+        grid.wait(3, 1 - slow).run()
+    (forecast,) = forecasts_of("f1", grid.outputs)[49]
+    assert (forecast.quality, forecast.last) == ("ok", pytest.approx(sums(values, METERS[:4])[49]))
+
+
 def test_records_count_the_members_that_reported():
     values = loads(METERS, 50)
     values["m1-0"][48:] = values["m1-1"][49:] = np.nan

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from greycast import Config, Engine, Readings, Response, Signal, Span
+from greycast import Config, Engine, Readings, Response, Signal, Span, Topology
+from greycast.totals.messages import Placement
 from greycast_stream.settings import Limits
 from greycast_stream.state.frames import LAST, DamagedState, Frame, cut
 from greycast_stream.state.journal import Journal
@@ -63,6 +64,22 @@ def test_a_snapshot_and_its_journal_give_the_same_engine(stored):
     expected = published(original.engine.ingest(mixed(32, 60)))
     assert published(restored.engine.ingest(mixed(32, 60))) == expected
     assert {record[0] for record in expected} == {"next", "day", "delivery"}
+
+
+def test_a_replay_holds_back_only_the_partial_sums_that_were_not_sent():
+    config = Config(topology=Topology({"feeder": ["aa"]}))
+    journal = Journal(Engine(config), Position(1))
+    journal.place_totals(Placement(0, 1, 1000, np.zeros(1, np.uint16)))
+    journal.hold_totals_back(True)
+    journal.ingest(mixed(0, 5), NOW, Limits())
+    journal.hold_totals_back(False)
+    journal.hold_totals_back(True)
+    journal.ingest(mixed(5, 8), NOW, Limits())
+    restored = Journal(Engine(config), Position(1))
+    list(restored.replay(journal.seal()))
+    restored.hold_totals_back(False)
+    ((_, message),) = restored.totals.peers.outgoing
+    assert (message.sequence, message.rows["high"].tolist()) == (2, daily_load(8)[5:].tolist())
 
 
 ROWS = st.tuples(
