@@ -44,10 +44,13 @@ class NameIndex:
         longest = int((names.end - names.start).sum())
         self._text = with_room(self._text, int(self._ends[self.count]) + longest)
         self._ends = with_room(self._ends, self.count + new + 1)
-        if 2 * (self.count + new) > len(self._buckets):
-            self._buckets = np.zeros(1 << (2 * (self.count + new)).bit_length(), np.int32)
+        most, fitting = self.count + new, len(self._buckets) // 2
+        # Names may repeat, so the table grows only once it has really filled.
+        self.count = self._insert(names, self.count, min(most, fitting), rows)
+        if most > fitting and rows.min() < 0:
+            self._buckets = np.zeros(1 << (2 * most).bit_length(), np.int32)
             self._insert(self.names, 0, self.count, np.empty(self.count, np.int64))
-        self.count = self._insert(names, self.count, self.count + new, rows)
+            self.count = self._insert(names, self.count, most, rows)
         return rows
 
     def _insert(self, names: Names, count: int, most: int, rows: Ints) -> int:

@@ -8,6 +8,7 @@ import pytest
 
 from greycast import Config, Engine, Readings
 from greycast.inner import reconfigured, snapshot_size
+from greycast.series import growth
 from greycast_stream.kafka.state_log import StateLog
 from greycast_stream.kafka.transport import connected
 from greycast_stream.settings import Limits, Settings
@@ -22,7 +23,10 @@ from tests.core.driving import HOUR, MONDAY
     [("gmd12", 90_000, 90_000), ("gmd12", 90_000, 10_000), ("auto", 1500, 1500)],
     ids=["a snapshot", "mostly a journal", "a model's state in two arrays"],
 )
-async def test_a_restore_does_not_hold_the_state_twice(cluster, model, meters, in_snapshot):
+async def test_a_restore_does_not_hold_the_state_twice(
+    cluster, monkeypatch, model, meters, in_snapshot
+):
+    monkeypatch.setattr(growth, "MAPPED_FROM", 2**40)  # tracemalloc does not see mapped memory
     cluster.configure("", partitions="1")
     readings = Readings.of([f"meter-{n}" for n in range(meters)], MONDAY, np.arange(meters), HOUR)
     log, journal = (
