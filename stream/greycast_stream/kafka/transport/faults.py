@@ -79,6 +79,10 @@ class LastingFault(Refused):
     """Trying again does not help until somebody changes the broker. The message says what."""
 
 
+def is_retriable(code: int) -> bool:
+    return code in _BUSY or code in _MOVED
+
+
 def check(code: int, subject: str) -> None:
     """Raise the fault for a reply's error code, if it has one. `subject` is what was asked for."""
     if code == 0:
@@ -91,4 +95,4 @@ def check(code: int, subject: str) -> None:
         raise UserError(message)
     if code in _LASTING:
         raise LastingFault(code, message)
-    raise (Retriable if code in _BUSY or code in _MOVED else Refused)(code, message)
+    raise (Retriable if is_retriable(code) else Refused)(code, message)

@@ -16,8 +16,8 @@ from greycast_stream.kafka.transport.faults import (
     OFFSET_OUT_OF_RANGE,
     PATIENCE,
     LastingFault,
-    Retriable,
     check,
+    is_retriable,
 )
 from greycast_stream.kafka.transport.wire import Message
 from greycast_stream.records.batches import CorruptBatch, Fetched, read_batches
@@ -170,22 +170,20 @@ class Fetcher:
         for topic in reply["topics"]:
             topic.setdefault("name", names.get(topic.get("id")))
 
-        answers, fault = [], None
+        answers, failed = [], []
         for source, entry in messages.by_partition(reply):
             if entry["error"] == OFFSET_OUT_OF_RANGE:
                 if gap := await self._gap(source, asked[source]):
                     answers.append(_Answer(source, asked[source], gap))
             elif entry["error"]:
-                try:
-                    check(entry["error"], f"a fetch from {name_of(source)}")
-                except Retriable as error:
-                    fault = error
+                failed.append((is_retriable(entry["error"]), source, entry["error"]))
             elif entry["records"] or not wait or self._empty_too:
                 entry["asked_at"] = asked_at
                 answers.append(_Answer(source, asked[source], entry))
-        # One partition's trouble does not hold up the records of the others.
-        if fault and not (wait and answers):
-            raise fault
+        for may_pass, source, code in sorted(failed):
+            # One partition's passing trouble does not hold up the records of the others.
+            if not (may_pass and wait and answers):
+                check(code, f"a fetch from {name_of(source)}")
         return answers
 
     async def _gap(self, source: TopicPartition, place: Place) -> Gap | None:

@@ -12,7 +12,7 @@ from aiokafka import TopicPartition
 from greycast_stream.kafka.transport import messages
 from greycast_stream.kafka.transport.channel import Address
 from greycast_stream.kafka.transport.client import RETRIABLE, Client, name_of
-from greycast_stream.kafka.transport.faults import TOO_LARGE, Retriable, check
+from greycast_stream.kafka.transport.faults import TOO_LARGE, check, is_retriable
 from greycast_stream.kafka.transport.wire import Message
 from greycast_stream.records.batches import Batch, Packed, read_batches, write_batches
 
@@ -117,7 +117,7 @@ class Producer:
         reply = await self._sending.ask(
             broker, messages.PRODUCE, request | {"topics": messages.by_topic(entries)}
         )
-        fault = None
+        failed = []
         for partition, entry in messages.by_partition(reply):
             queue, code = queues[partition], entry["error"]
             if code == 0:
@@ -126,12 +126,9 @@ class Producer:
                 if not queue:
                     del queues[partition]
             elif code not in TOO_LARGE or not self._split(partition, queue):
-                try:
-                    check(code, f"a write to {name_of(partition)}")
-                except Retriable as error:
-                    fault = error
-        if fault:
-            raise fault
+                failed.append((is_retriable(code), partition, code))
+        for _, partition, code in sorted(failed):
+            check(code, f"a write to {name_of(partition)}")
 
     def _stamp(self, partition: TopicPartition, batch: Batch) -> bytes:
         if not self.identity:
