@@ -6,6 +6,7 @@ module states its method. Figures mean something only on an otherwise idle machi
 
 import argparse
 import contextlib
+import functools
 import importlib
 import importlib.metadata
 import json
@@ -110,8 +111,15 @@ def measure(name: str, sizes: Sizes, brokers: contextlib.ExitStack) -> dict[str,
     if name in IN_PROCESS:
         brokers.close()
         return importlib.import_module(IN_PROCESS[name]).measure()
+    fill_kernel_cache()
     brokers.enter_context(local_kafka())
     return importlib.import_module(STREAMING[name]).measure(sizes)
+
+
+@functools.cache
+def fill_kernel_cache() -> None:
+    """A worker that compiles keeps 100 MB more than one that does not, which would skew memory."""
+    subprocess.run([sys.executable, "-m", "greycast_stream.service.warm_up"], check=True)
 
 
 def machine() -> dict[str, object]:
