@@ -49,6 +49,17 @@ def test_overloads_are_counted_from_the_risks_that_are_written(greycast, tmp_pat
     assert cells(counted, "theirs") == ["3h", "9", "1", "8", "0", "0.200"]
 
 
+@pytest.mark.parametrize("unit", ["kW", "kWh"])
+def test_a_forecast_in_another_unit_is_scored_in_the_loads(greycast, tmp_path, unit):
+    columns = {
+        "net (MW)": lambda h, _: 100 + h % 5,
+        f"plan ({unit})": lambda h, _: 102_000 + h % 5 * 1000,
+    }
+    flags = "--value", "net (MW)", "--compare", f"plan ({unit})"
+    _, text, _ = greycast("backtest", load_file(tmp_path, **columns), *flags)
+    assert cells(text, f"plan ({unit})")[1:3] == ["2.000", "2.000"]
+
+
 def test_a_forecast_in_the_file_is_scored_on_the_slots_that_it_has(greycast, tmp_path):
     columns = {
         "load": lambda h, _: 100 + h % 5,

@@ -19,7 +19,13 @@ from greycast_stream.tools.files.notes import Notes, listed, quoted
 from greycast_stream.tools.files.options import ReadOptions, several
 from greycast_stream.tools.files.progress import stages
 from greycast_stream.tools.files.selection import chosen_rows, fits
-from greycast_stream.tools.files.series import Series, differences, needs_differences, readings_of
+from greycast_stream.tools.files.series import (
+    Series,
+    differences,
+    in_unit_of,
+    needs_differences,
+    readings_of,
+)
 from greycast_stream.tools.files.stamps import Stamps
 from greycast_stream.tools.files.sums import summed
 from greycast_stream.tools.files.table import Table
@@ -96,7 +102,8 @@ def _read(path: Path, options: ReadOptions, stage: Callable[[str], None]) -> Loa
         if not others:
             raise UserError(f"the column {quoted(table.names[roles['compare']])} holds no numbers")
         own_names = [owners[part.owner] or _stem(path) for part in others]
-        compared = readings_of(_joined(own_names, others, [], path, options, Notes()))
+        theirs = _joined(own_names, others, [], path, options, Notes())
+        compared = readings_of({n: in_unit_of(found.get(n), own) for n, own in theirs.items()})
     timeline = reader.timeline(parts[0].series.kind)
     targets: dict[int, list[str]] = {}
     for name, part in zip(names, parts, strict=True) if len(found) > 1 else ():

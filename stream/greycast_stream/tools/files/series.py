@@ -59,6 +59,14 @@ def placed(rows: Ints, values: Floats, timeline: Timeline, table: Table, notes: 
     return Series(time, length, values[stands], sampled, duplicates=int(same.sum()))
 
 
+def in_unit_of(load: Series | None, series: Series) -> Series:
+    """`series` with the prefix of the load's unit, such as MW for kW, if both units are known."""
+    if load is None or load.unit is None or series.unit is None:
+        return series
+    values = series.values * (series.unit.size / load.unit.size)
+    return series._replace(values=values, unit=series.unit._replace(prefix=load.unit.prefix))
+
+
 def needs_differences(series: Series) -> bool:
     """Whether this is a counter that the Engine could not follow by itself."""
     if series.kind != "register" or len(series.time) < 2:
