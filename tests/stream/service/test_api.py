@@ -131,3 +131,16 @@ def test_an_alert_that_was_cleared_in_another_partition_does_not_stand():
     assert [news.text for news in board.news] == [
         "Overload alert withdrawn: the series has expired"
     ]
+
+
+def test_secrets_are_read_from_files_as_an_editor_saves_them(tmp_path):
+    file = tmp_path / "secret"
+    login = {"MECHANISM": "PLAIN", "USERNAME": "grid", "PASSWORD_FILE": str(file)}
+    environment = {f"GREYCAST_SECURITY_{key}": value for key, value in login.items()}
+    environment["GREYCAST_API_TOKEN_FILE"] = str(file)
+    file.write_bytes("s3cret\r\n".encode("utf-8-sig"))
+    settings = load_settings(environment=environment)
+    assert settings.api_token == settings.security.password == "s3cret"
+    file.write_text("s3cret", "utf-16")
+    with pytest.raises(UserError, match="save it as UTF-8"):
+        load_settings(environment=environment)
