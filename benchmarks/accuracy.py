@@ -11,8 +11,16 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.peers import OPENSTEF_MODELS, PEERS, Task, cached, lightgbm_band, openstef
-from greycast import Config, backtest
+from benchmarks.peers import (
+    OPENSTEF_MODELS,
+    PEERS,
+    Task,
+    cached,
+    lightgbm_band,
+    openstef,
+    stronger_lightgbm,
+)
+from greycast import Config, Scores, backtest
 from harness import studies
 from harness.cases import (
     HELD_OUT,
@@ -22,6 +30,7 @@ from harness.cases import (
     YOUNG,
     Case,
     homes_errors,
+    outlook_yardsticks,
     ratios_to_yardsticks,
     read_case,
 )
@@ -32,12 +41,14 @@ _DIVERGED = 0.05  # a ratio this low would flatter the mean, so it is left out
 _GROUPS = {"held-out": HELD_OUT, "young": YOUNG, "tuning": TUNING}
 _LEADS = ("3h", "12h", "24h", "48h")
 _BANDS = (("ercot", 3), ("finland", 24))  # a series and a lead in hours
+_CHECKED = "pjm-east"  # where our build of the stronger LightGBM is set beside the yardstick
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     others = {
         "outlook": lambda cache: print_outlook(),
+        "held-out-outlook": print_held_out_outlook,
         "weather": print_weather,
         "bands": print_bands,
         "operators": lambda cache: print_operators(),
@@ -96,13 +107,39 @@ def print_outlook() -> None:
     _head("Outlook, over the stronger LightGBM", ["series", *_LEADS, "p10–p90 %"])
     for name in dict.fromkeys(name for name, _ in found):
         ratios, scores = zip(*(found[name, lead] for lead in _LEADS), strict=True)
-        covered = [one.coverage for one in scores]
-        _row([name, *(f"{r:.2f}" for r in ratios), f"{min(covered):.1f}–{max(covered):.1f}"])
+        _row([name, *(f"{r:.2f}" for r in ratios), _coverage(scores)])
     print(f"\ngeometric mean {statistics.geometric_mean(r for r, _ in found.values()):.3f}")
 
     _head("Next hour from five-minute readings", ["series", "MAE", "lightgbm"])
     for (name, _), (ratio, own) in ratios_to_yardsticks("1h").items():
         _row([name, f"{own.mae:.4g}", f"{ratio:.3f}"])
+
+
+def print_held_out_outlook(cache: Path | None) -> None:
+    """These series have no yardsticks, so the stronger LightGBM is built here, and checked."""
+    hours = [int(lead[:-1]) for lead in _LEADS]
+
+    def their_errors(case: Case, lead: int) -> np.ndarray:
+        forecast = cached(cache, stronger_lightgbm, case.load, case.local, lead, case.start)
+        return np.abs(forecast - case.load)
+
+    _head("Held-out outlook, over the stronger LightGBM", ["series", *_LEADS, "p10–p90 %"])
+    table = []
+    for case in map(read_case, HELD_OUT):
+        results, ratios = case.run_outlook(hours), []
+        for lead, result in zip(hours, results, strict=True):
+            theirs = their_errors(case, lead)[case.positions(result)]
+            both = ~np.isnan(theirs)
+            ratios.append(np.abs(result.forecast - result.actual)[both].sum() / theirs[both].sum())
+        table += ratios
+        _row([case.name, *(f"{r:.2f}" for r in ratios), _coverage(r.scores() for r in results)])
+    print(f"\ngeometric mean {statistics.geometric_mean(table):.3f}")
+
+    _head("That LightGBM's MAE over the yardstick's", ["series", *_LEADS])
+    rows = {row["lead"]: row for row in outlook_yardsticks() if row["series"] == _CHECKED}
+    ours = np.array([np.nanmean(their_errors(read_case(_CHECKED), lead)) for lead in hours])
+    given = [float(rows[lead]["lightgbm_mae"]) for lead in _LEADS]
+    _row([_CHECKED, *(f"{ratio:.3f}" for ratio in ours / given)])
 
 
 def print_weather(cache: Path | None) -> None:
@@ -179,6 +216,11 @@ def print_studies() -> None:
 def _task(case: Case, horizon: str, temperature: bool) -> Task:
     weather = case.weather["temperature"] if temperature else None
     return Task(case.load, case.local, weather, horizon, case.start)
+
+
+def _coverage(scores: Iterable[Scores]) -> str:
+    covered = [one.coverage for one in scores]
+    return f"{min(covered):.1f}–{max(covered):.1f}"
 
 
 def _head(title: str, columns: Sequence[str]) -> None:

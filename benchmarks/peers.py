@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ import numpy as np
 WEEK = 168
 MSTL_ORIGINS = 40
 OPENSTEF_MODELS = ("xgboost", "gblinear")
+_TREES = {"n_estimators": 300, "learning_rate": 0.07, "n_jobs": 1, "verbose": -1}
 
 
 class Task(NamedTuple):
@@ -66,9 +67,7 @@ def lightgbm(task: Task) -> np.ndarray:
         lags += [hours - k for k in (23, 24, 25, 48, 72, 167, 168, 336)]
         pairs = [(np.minimum(lag, origins), origins) for lag in lags]
     columns = [_at(task.load, one) - _at(task.load, other) for one, other in pairs]
-    dates = (task.local // 24).astype("datetime64[D]")
-    day_of_year = (dates - dates.astype("datetime64[Y]")).astype(int)
-    columns += [last, task.local % 24, (task.local // 24 + 3) % 7, day_of_year]
+    columns += [last, *_calendar(task.local)]
     if task.temperature is not None:
         now = task.temperature
         columns += [now, now - _at(now, hours - 24), now - _at(now, origins)]
@@ -131,7 +130,48 @@ def _at(values: np.ndarray, hours: np.ndarray) -> np.ndarray:
     return np.where(hours >= 0, values[np.maximum(hours, 0)], np.nan)
 
 
+def _calendar(local: np.ndarray) -> list[np.ndarray]:
+    """The hour, the weekday and the day of the year."""
+    dates = (local // 24).astype("datetime64[D]")
+    return [local % 24, (local // 24 + 3) % 7, (dates - dates.astype("datetime64[Y]")).astype(int)]
+
+
 PEERS = {"naive": naive, "lightgbm": lightgbm, "mstl": mstl, "snarimax": snarimax}
+
+
+def stronger_lightgbm(load: np.ndarray, local: np.ndarray, lead: int, start: int) -> np.ndarray:
+    """The load at a lead in hours, built as the outlook's yardsticks describe their LightGBM.
+
+    It is the mean of two models with the L1 objective, 300 trees each at rate 0.07, refitted every
+    30 days. One learns the distance from the last value, and one that from the week's usual value.
+    """
+    from lightgbm import LGBMRegressor
+
+    hours, days_back = np.arange(len(load)), -(-lead // 24) * 24
+    origins, last = hours - lead, _at(load, hours - lead)
+
+    def mean_of(lags: Iterable[np.ndarray]) -> np.ndarray:
+        with warnings.catch_warnings(action="ignore"):  # the first hours have no lags at all
+            return np.nanmean([_at(load, lag) for lag in lags], axis=0)
+
+    usual = mean_of(hours - days_back - k for k in range(0, WEEK, 24))
+    usual_last = mean_of(origins - days_back - k for k in range(0, WEEK, 24))
+    day, week = (mean_of(origins - k for k in range(length)) for length in (24, WEEK))
+    earlier = (days_back, days_back + 24, WEEK, 2 * WEEK)
+    columns = [last, usual, day, usual - last, last - usual_last, day - week]
+    columns += [last - _at(load, origins - k) for k in (1, 2, 3, 24, WEEK)]
+    columns += [_at(load, hours - k) - _at(load, origins - k) for k in earlier]
+    columns += [_at(load, hours - k) - usual for k in earlier]
+    inputs = np.column_stack([*columns, *_calendar(local)])
+
+    forecast = np.where(hours < start, np.nan, 0.0)
+    for first in range(start, len(load), 30 * 24):
+        for base in (last, usual):
+            known = (hours <= origins[first]) & ~np.isnan(load - base)
+            model = LGBMRegressor(objective="l1", **_TREES).fit(inputs[known], (load - base)[known])
+            month = slice(first, first + 30 * 24)
+            forecast[month] += (base[month] + model.booster_.predict(inputs[month])) / 2
+    return forecast
 
 
 def lightgbm_band(load: np.ndarray, local: np.ndarray, lead: int, start: int) -> np.ndarray:
@@ -148,19 +188,16 @@ def lightgbm_band(load: np.ndarray, local: np.ndarray, lead: int, start: int) ->
     base = base if lead < 12 else _at(load, hours - days_back)
     lags = [origins - k for k in (0, 1, 2, 3, 6, 12, 24, WEEK)]
     lags += [hours - k for k in (days_back, days_back + 24, WEEK, 2 * WEEK)]
-    dates = (local // 24).astype("datetime64[D]")
-    day_of_year = (dates - dates.astype("datetime64[Y]")).astype(int)
     columns = [_at(load, lag) - base for lag in lags]
     columns += [last - _at(load, origins - k) for k in (1, 24, WEEK)]
     columns += [last + _at(load, hours - WEEK) - _at(load, origins - WEEK) - base]
-    inputs = np.column_stack([*columns, last, local % 24, (local // 24 + 3) % 7, day_of_year])
+    inputs = np.column_stack([*columns, last, *_calendar(local)])
 
     band = np.full((2, len(load)), np.nan)
     for first in range(start, len(load), 30 * 24):
         known, month = (hours <= origins[first]) & ~np.isnan(load - base), slice(first, first + 720)
         for edge, alpha in zip(band, (0.1, 0.9), strict=True):
-            settings = {"n_estimators": 300, "learning_rate": 0.07, "n_jobs": 1, "verbose": -1}
-            model = LGBMRegressor(objective="quantile", alpha=alpha, **settings)
+            model = LGBMRegressor(objective="quantile", alpha=alpha, **_TREES)
             model.fit(inputs[known], (load - base)[known])
             edge[month] = base[month] + model.booster_.predict(inputs[month])
     return np.sort(band, axis=0)
