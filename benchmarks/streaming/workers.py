@@ -40,6 +40,15 @@ ROOT = Path(__file__).parents[2]
 JAVA_PEER = Path(__file__).parent / "peers" / "kafka_streams"
 PATIENCE = 400  # seconds; enough to compile kernels on a slow machine
 MOST_HOURS = 200
+# As Kafka's own start script has it.
+KAFKA_TUNING = (
+    "-Xms1g",
+    "-XX:+UseG1GC",
+    "-XX:MaxGCPauseMillis=20",
+    "-XX:InitiatingHeapOccupancyPercent=35",
+    "-XX:+ExplicitGCInvokesConcurrent",
+    "-XX:MaxInlineLevel=15",
+)
 
 Goal = Literal["throughput", "latency"]
 
@@ -151,7 +160,7 @@ def local_kafka() -> Iterator[LocalBroker]:
     }
     with (
         tempfile.TemporaryDirectory(prefix="greycast-bench-") as folder,
-        LocalBroker(Path(folder), properties=properties, heap="1g") as broker,
+        LocalBroker(Path(folder), properties=properties, heap="1g", tuning=KAFKA_TUNING) as broker,
     ):
         _brokers.append(broker)
         try:

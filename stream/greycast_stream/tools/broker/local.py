@@ -24,10 +24,9 @@ STOP_SECONDS = 20
 PROPERTIES_FILE = "greycast-broker.properties"
 READY = b"Kafka Server started"
 
+# The quick compiler and the simplest collector start soonest, and leave the cores to clients.
+QUICK_START = ("-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC")
 JAVA_OPTIONS = (
-    # The quick compiler and the simplest collector start soonest, and leave the cores to clients.
-    "-XX:TieredStopAtLevel=1",
-    "-XX:+UseSerialGC",
     "-XX:-UsePerfData",
     "-XX:+ExitOnOutOfMemoryError",
     "-Djava.net.preferIPv4Stack=true",
@@ -54,8 +53,8 @@ class LocalBroker:
 
     Port 0 picks a free one, by choice the one that the directory had before. `properties` add to
     or replace the server properties; listeners named there join the built-in ones.
-    `format_arguments` go to Kafka's storage tool when the directory is new. The broker never
-    outlives this process.
+    `format_arguments` go to Kafka's storage tool when the directory is new, and `tuning` to
+    Java. The broker never outlives this process.
     """
 
     def __init__(
@@ -66,6 +65,7 @@ class LocalBroker:
         format_arguments: Sequence[str] = (),
         heap: str = "512m",
         quorum: Quorum | None = None,
+        tuning: Sequence[str] = QUICK_START,
     ) -> None:
         self.directory = directory.absolute()
         self.port = port or _earlier_port(self.directory) or free_port()
@@ -73,7 +73,7 @@ class LocalBroker:
         self.log = self.directory / "greycast-broker.log"
         self._properties = dict(properties or {})
         self._format_arguments = tuple(format_arguments)
-        self._heap, self._quorum = heap, quorum
+        self._heap, self._quorum, self._tuning = heap, quorum, tuple(tuning)
         self._process: subprocess.Popen[bytes] | None = None
         self._log_start = 0
         self._cleanup = contextlib.ExitStack()
@@ -98,7 +98,7 @@ class LocalBroker:
         try:
             _check_port(self.port)
             self._claim_directory()
-            java = [str(find_java()), f"-Xmx{self._heap}", *JAVA_OPTIONS]
+            java = [str(find_java()), f"-Xmx{self._heap}", *self._tuning, *JAVA_OPTIONS]
             java += ["-cp", str(kafka_jars() / "*")]
             quorum = self._quorum or Quorum(new_cluster_id(), free_port(self.port))
             properties = server_properties(self.port, quorum.controller_port, self._properties)
