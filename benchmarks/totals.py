@@ -21,7 +21,7 @@ from benchmarks.streaming.workers import Run, Worker
 
 EACH = 100
 SETTLE = 12  # seconds, in which a worker that has caught up hands freed memory back
-TURNS = {"": 3, "scattered_": 1}
+TURNS = {"": 4, "scattered_": 4}
 
 
 def measure(sizes: Sizes) -> dict[str, float]:

@@ -3,7 +3,8 @@
 Read JSON readings of hourly meters from `<prefix>readings`. Keep each meter's last 28 hours in
 state that can be recovered from Kafka. For each reading, write one GMD(1,2) forecast of the next
 hour to `<prefix>forecasts`. Do all this exactly once, in one process, with the same partitions
-and the same commit interval. History arrives beforehand as one record of `values` a meter.
+and the same commit interval. The peers get the history beforehand, as one record of `values` a
+meter, and Greycast finds it in its state.
 """
 
 import math

@@ -49,14 +49,13 @@ def _at(partitions: int, sizes: Sizes, contenders: Sequence[str]) -> dict[str, f
     fleet, meters = Meters(sizes.meters), Meters(int(sizes.rate * (LEAD_IN + sizes.seconds)))
 
     def prepare(worker: workers.Worker) -> None:
-        worker.warm(fleet)
         agreement.check(worker, meters)
         if worker.name == "kafka_streams":
             worker.next_hours(meters, sizes.jvm_readings // len(meters))
         run(worker, meters, sizes.rate)
 
     runs: dict[str, list[dict[str, np.ndarray]]] = {name: [] for name in contenders}
-    with workers.prepared(contenders, "latency", prepare, partitions) as field:
+    with workers.prepared(contenders, "latency", fleet, prepare, partitions) as field:
         for turn in range(sizes.latency_runs):
             for worker in rotated(field, turn):
                 runs[worker.name].append(run(worker, meters, sizes.rate))

@@ -35,7 +35,6 @@ def _cases(sizes: Sizes, contenders: Sequence[str], cases: Sequence[Case]) -> di
     meters, half, tenth = (Meters(sizes.meters // share) for share in (1, 2, 10))
 
     def prepare(worker: Worker) -> None:
-        worker.warm(meters)
         if worker.name == "kafka_streams":
             worker.next_hours(meters, sizes.jvm_readings // len(meters))
         agreement.check(worker, half if worker.name == "quix" else meters)
@@ -50,7 +49,7 @@ def _cases(sizes: Sizes, contenders: Sequence[str], cases: Sequence[Case]) -> di
         return worker.next_hours(meters, sizes.hours, case.shuffled)
 
     figures = {}
-    with workers.prepared(contenders, "throughput", prepare, cases[0].partitions) as field:
+    with workers.prepared(contenders, "throughput", meters, prepare, cases[0].partitions) as field:
         for case in cases:
             entered = [one for one in field if case == BASE or one.name in workers.RIVALS]
             runs: dict[str, list[Run]] = {worker.name: [] for worker in entered}

@@ -219,14 +219,17 @@ def start(
 def prepared(
     names: Sequence[str],
     goal: Goal,
+    meters: Meters,
     prepare: Callable[[Worker], None],
     partitions: int = PARTITIONS,
 ) -> Iterator[list[Worker]]:
-    """Contenders that are ready. They start and `prepare` side by side, as none of it is timed."""
+    """Contenders that know the meters' history. They start and `prepare` side by side, untimed."""
     with local_kafka() as broker, contextlib.ExitStack() as stack:
 
         def ready(name: str) -> Worker:
-            worker = stack.enter_context(start(broker, name, goal, partitions=partitions))
+            worker = stack.enter_context(start(broker, name, goal, "", meters, partitions))
+            if name not in GREYCASTS:
+                worker.warm(meters)
             prepare(worker)
             return worker
 
