@@ -154,7 +154,10 @@ def local_kafka() -> Iterator[LocalBroker]:
         yield _brokers[0]
         return
     properties = {
-        "log.retention.check.interval.ms": "1000",
+        # Nearer Kafka's defaults than a local broker's: each round of these holds up requests.
+        "log.cleaner.backoff.ms": "15000",
+        "transaction.abort.timed.out.transaction.cleanup.interval.ms": "10000",
+        "log.retention.check.interval.ms": "15000",
         "log.initial.task.delay.ms": "1000",
         "log.segment.delete.delay.ms": "0",
     }
