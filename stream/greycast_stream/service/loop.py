@@ -193,7 +193,7 @@ class Loop:
         """Output, journals and offsets become visible together. The loop goes on meanwhile."""
         changed = [p for p in self.partitions.values() if p.journal.has_news]
         if changed or self._sources.has_news:
-            self._commit_at = time.monotonic() + self._settings.commit_interval
+            self._commit_at = _next_commit(self._commit_at, self._settings.commit_interval)
             await self._outbox.commit(changed, *self._sources.take_progress(), self.on_commit)
             self._snapshots_due += [
                 partition
@@ -206,6 +206,12 @@ class Loop:
         await self._commit()
         await self._writer.finish_commit()
         await self._outbox.snapshot(partition, self.on_work)
+
+
+def _next_commit(due: float, interval: float) -> float:
+    """On a fixed timetable, so that one late commit does not make all the later ones late too."""
+    now = time.monotonic()
+    return (due if due <= now < due + interval / 2 else now) + interval
 
 
 def _slice(records: Fetched, first: int, count: int) -> Fetched:

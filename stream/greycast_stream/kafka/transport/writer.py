@@ -24,6 +24,9 @@ from greycast_stream.records.batches import Packed
 from greycast_stream.settings import Settings
 
 _UNUSED_SECONDS = 5  # a transaction that was begun in advance is ended long before it times out
+# Until it has written a commit's markers, the broker refuses to begin the next transaction. Asking
+# sooner only slows the markers, for which subscribers wait.
+_MARKER_SECONDS = 0.01
 
 
 class Writer:
@@ -125,6 +128,7 @@ class Writer:
     ) -> None:
         """Begin its next transaction before its turn, so that no record waits for that."""
         await asyncio.shield(commit)
+        await asyncio.sleep(min(self._settings.commit_interval / 10, _MARKER_SECONDS))
         await producer.include(likely)
         await producer.include_group()
 
