@@ -39,7 +39,7 @@ class Pool:
         if self.members is not None:
             metered = readings.kind & SUMMED == 0
             outcomes[metered & self.members.are_totals(readings.series, rows)] = IS_TOTAL
-        if len(rows) and (rows.min() < 0 or outcomes.any()):
+        if np.count_nonzero(rows < 0) or np.count_nonzero(outcomes):
             usable = outcomes == USED
             new = np.flatnonzero(usable & (rows < 0))
             rows[new] = self.admit(readings.series.take(new), room)

@@ -61,7 +61,7 @@ def encode_next(forecasts: NextForecasts) -> tuple[Packed, Packed]:
     numbers = numbers[: _gather(records, numbers)]
     digits = np.frombuffer(orjson.dumps(numbers, option=_OPTIONS) + bytes(SLACK), np.uint8)
     keys = Packed(*names)
-    text = np.empty(6 * int(keys.sizes.sum()) + _LONGEST * len(records) + _STRIDE, np.uint8)
+    text = np.empty(6 * keys.total_size + _LONGEST * len(records) + _STRIDE, np.uint8)
     ends = np.zeros(len(records) + 1, np.int64)
     _write(_WORDS, _QUALITIES, names, start, seconds, records, digits, text, ends[1:])
     values = Packed(text, ends[:-1], ends[1:])

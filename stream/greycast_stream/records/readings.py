@@ -63,7 +63,7 @@ class ReadingDecoder:
             unkeyed = int(np.count_nonzero(marks & scanner.NO_KEY))
             misplaced = unkeyed + int(np.count_nonzero(marks & scanner.OTHER_KEY))
         if not found & scanner.UNUSUAL:
-            size = int(fetched.values.sizes.sum())
+            size = fetched.values.total_size
             return Decoded(scanned, everything, {}, size, _NOWHERE, misplaced, unkeyed)
         unusual = marks == scanner.UNUSUAL
         others = self._decode_each(fetched, everything[unusual])
@@ -153,9 +153,9 @@ class ReadingDecoder:
 def _scan(dialect: scanner.Dialect, fetched: Fetched) -> tuple[Readings, Bytes, int]:
     """A row and a mark for each record, and all the marks or-ed together."""
     count, text, table = len(fetched), fetched.text, fetched.table
-    start, end, time, length = np.zeros((4, count), np.int64)
-    names = Names(text, start, end)
-    readings = Readings(names, time, length, np.empty(count), np.empty(count, np.uint8))
+    rows = np.zeros((4, count), np.int64)
+    names = Names(text, rows[0], rows[1])
+    readings = Readings(names, rows[2], rows[3], np.empty(count), np.empty(count, np.uint8))
     spans, marks = np.empty((count, 2), np.int64), np.empty(count, np.uint8)
     keys = Names(text, table[KEY_START], table[KEY_END])
     values = Names(text, table[VALUE_START], table[VALUE_END])

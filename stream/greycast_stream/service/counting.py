@@ -23,6 +23,7 @@ from greycast_stream.service.metrics import Key, Tally
 from greycast_stream.settings import Settings
 
 _HORIZONS = ("next", "day")
+_IN_BULK = ("next", "outlook")  # the horizons whose forecasts come as columns
 _SCORES = ("absolute_error", "naive_absolute_error", "scored_slots", "covered_slots")
 _LEADS = tuple(f"{hours}h" for hours in REPORTED)
 
@@ -61,11 +62,16 @@ def count_standing_alerts(engine: Engine) -> Counter[str]:
 class Bookkeeper:
     def __init__(self, settings: Settings) -> None:
         self._tally = Tally()
+        self._made = {horizon: np.zeros(len(MODEL_NAMES), np.int64) for horizon in _IN_BULK}
         self._watched = NameIndex()
         self._watched.add(Names.of(settings.watch), len(settings.watch))
         self._awaited: dict[str, tuple[int, float, float]] = {}
 
     def take(self) -> Tally:
+        for horizon, made in self._made.items():
+            for model in np.flatnonzero(made).tolist():
+                self._tally.counts["forecasts", horizon, MODEL_NAMES[model]] += int(made[model])
+            made[:] = 0
         tally, self._tally = self._tally, Tally()
         return tally
 
@@ -78,9 +84,10 @@ class Bookkeeper:
         if duplicates:
             counts[topic, "duplicate"] += duplicates
         counts["input_bytes",] += size
-        counts.update(("rejects", reject.reason) for reject in rejects)
+        for reject in rejects:
+            counts["rejects", reject.reason] += 1
 
-    def count_output(self, engine: Engine, output: Output) -> None:
+    def count_output(self, output: Output) -> None:
         counts = self._tally.counts
         if len(output.next):
             self._count_models("next", output.next.columns()[3])
@@ -91,7 +98,11 @@ class Bookkeeper:
         for part in output.outlooks.parts:
             self._count_models("outlook", part.heads)
         counts["deliveries",] += len(output.deliveries)
-        counts.update(("alerts", alert.kind, alert.state) for alert in output.alerts)
+        for alert in output.alerts:
+            counts["alerts", alert.kind, alert.state] += 1
+
+    def count_scores(self, engine: Engine) -> None:
+        """The Engine adds them up, so once for each commit is enough."""
         for horizon, scores in zip(_HORIZONS, engine.pools.take_scores().tolist(), strict=True):
             for name, value in zip((*_SCORES, "fallbacks"), scores, strict=True):
                 self._add((name, horizon), value)
@@ -104,10 +115,7 @@ class Bookkeeper:
                         self._add((f"outlook_{name}", lead), value)
 
     def _count_models(self, horizon: str, forecasts: Records) -> None:
-        for model, count in zip(
-            MODEL_NAMES, np.bincount(forecasts["model"]).tolist(), strict=False
-        ):
-            self._add(("forecasts", horizon, model), float(count))
+        self._made[horizon] += np.bincount(forecasts["model"], minlength=len(MODEL_NAMES))
 
     def _add(self, key: Key, value: float) -> None:
         if value:

@@ -1,5 +1,6 @@
 """What a worker counts and times, for Prometheus and for the metrics topic."""
 
+import bisect
 import math
 import time
 from collections import Counter
@@ -72,11 +73,12 @@ class Histogram:
         decades = range(lowest, highest)
         self.about = about
         self.bounds = np.array([float(f"{m}e{d}") for d in decades for m in (1, 1.5, 2, 3, 5, 7)])
+        self._listed = self.bounds.tolist()
         self.counts = np.zeros(len(self.bounds) + 1)
         self.total = 0.0
 
     def observe(self, seconds: float, weight: float = 1) -> None:
-        self.counts[self.bounds.searchsorted(seconds)] += weight
+        self.counts[bisect.bisect_left(self._listed, seconds)] += weight
         self.total += seconds * weight
 
     def observe_sample(self, seconds: Floats, count: int) -> None:

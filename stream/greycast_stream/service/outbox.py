@@ -39,6 +39,7 @@ class Outbox:
         self._queued = self._timed = 0
         self._yielded_at = 0.0
         self._sent_at: list[Ints] = []  # a sample of the times of the readings behind `_timed`
+        self._sent: list[tuple[float, list[Ints], int]] = []  # when each push landed, and those two
 
     def limit(self, topic: str) -> int:
         return self._limits.get(topic, self._settings.batch_bytes)
@@ -68,7 +69,7 @@ class Outbox:
 
     async def push(self) -> None:
         if self._timed:
-            self._writer.when_sent(functools.partial(self._time, self._sent_at, self._timed))
+            self._writer.when_sent(functools.partial(self._note_sent, self._sent_at, self._timed))
         self._queued, self._timed, self._sent_at = 0, 0, []
         await self._writer.push()
 
@@ -92,6 +93,7 @@ class Outbox:
             partition.watched |= own.watched
 
         def count() -> None:
+            self._observe_latency()
             self._metrics.add(tally)
             landed(places)
 
@@ -119,9 +121,17 @@ class Outbox:
     def _record_bytes(self) -> int:
         return max(self.limit(self._settings.topics.state) - _BATCH_FRAME, _LEAST_RECORD)
 
-    def _time(self, sent_at: list[Ints], forecasts: int) -> None:
-        waited = time.time() - np.concatenate(sent_at) / 1000
-        self._metrics.end_to_end.observe_sample(np.maximum(waited, 0), forecasts)
+    def _note_sent(self, causes: list[Ints], forecasts: int) -> None:
+        self._sent.append((time.time(), causes, forecasts))
+
+    def _observe_latency(self) -> None:
+        """Once for each commit, since doing it for each request would itself add latency."""
+        if self._sent:
+            waited = np.concatenate(
+                [at - np.concatenate(causes) / 1000 for at, causes, _ in self._sent]
+            )
+            forecasts, self._sent = sum(count for *_, count in self._sent), []
+            self._metrics.end_to_end.observe_sample(np.maximum(waited, 0), forecasts)
 
 
 def _packed(records: list[tuple[bytes, bytes]]) -> tuple[Packed, Packed]:

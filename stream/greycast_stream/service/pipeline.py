@@ -79,6 +79,7 @@ class Pipeline:
 
     def take_tally(self) -> Tally:
         """What has been counted since the last call."""
+        self.books.count_scores(self.journal.engine)
         tally = self.books.take()
         tally.counts.update(self._counts)
         self._counts.clear()
@@ -161,6 +162,7 @@ class Pipeline:
         idle = self._settings.expire_after
         if now >= self._prune_at:
             self._prune_at = now + min(idle // 2 if idle else _PRUNE_EVERY, _PRUNE_EVERY)
+            self.books.count_scores(self.journal.engine)  # pruning may replace it
             self.journal.prune(now, idle)
         return outgoing
 
@@ -234,7 +236,7 @@ class Pipeline:
         if self._spot and (signals := spot_signals(issued.next, self._spot)):
             values = [value for signal in signals for value in encode_signal(signal)]
             outgoing.append(Outgoing(topics.signals, [None] * len(values), values))
-        self.books.count_output(self.journal.engine, output)
+        self.books.count_output(output)
         return outgoing
 
     def _rejections(self, rejects: list[Reject]) -> list[Outgoing]:
@@ -256,7 +258,7 @@ def _judge(records: Sequence[Incoming], decoded: Decoded, codes: Bytes) -> tuple
     """A record is rejected if any of its readings is, and a duplicate if all of them are."""
     faults = {at: (fault.reason, str(fault)) for at, fault in decoded.faults.items()}
     duplicates = 0
-    if codes.any():
+    if np.count_nonzero(codes):
         origin = decoded.origin
         readings = np.bincount(origin)
         repeated = np.bincount(origin, codes == DUPLICATE)

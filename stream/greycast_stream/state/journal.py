@@ -61,9 +61,10 @@ class Journal:
 
     def ingest(self, readings: Readings, now: int, limits: Limits) -> Output:
         output = self.engine.ingest(readings, now, max_series=limits.series)
-        if TOO_MANY_SERIES in output.codes:  # a replay has no limit that would keep these out
+        # Searching bytes is much quicker than searching a small array.
+        if TOO_MANY_SERIES in output.codes.tobytes():  # a replay has no limit to keep these out
             readings = readings.take(output.codes != TOO_MANY_SERIES)
-        if readings.size and readings.kind.max() > KIND_BITS:  # more than packing has room for
+        if np.count_nonzero(readings.kind > KIND_BITS):  # more than packing has room for
             self._note(kinds=base64.b64encode(zlib.compress(readings.kind.tobytes(), 1)).decode())
             readings = readings._replace(kind=readings.kind & np.uint8(KIND_BITS))
         self._write(_READINGS, now, pack(readings))

@@ -11,6 +11,7 @@ import numpy as np
 
 from greycast import Readings
 from greycast.inner import Bytes, Ints, Names, inline, kernel, wide
+from greycast_stream.records.batches import Packed
 from greycast_stream.records.tokens import byte, equals
 from greycast_stream.state.frames import DamagedState
 
@@ -21,8 +22,7 @@ _PADDING = bytes(64)  # lets the reader check for the end once per reading
 
 
 def pack(readings: Readings) -> bytes:
-    names = readings.series
-    out = np.empty(int((names.end - names.start).sum()) + _LONGEST * readings.size + 10, np.uint8)
+    out = np.empty(Packed(*readings.series).total_size + _LONGEST * readings.size + 10, np.uint8)
     return out[: _pack(readings, readings.value.view(np.int64), out)].tobytes()
 
 

@@ -59,7 +59,7 @@ def test_real_output_fits_its_schemas():
     check("signal", written["signals"])
 
     idle = metrics.report("worker")
-    metrics.add(pipeline.books.take())
+    metrics.add(pipeline.take_tally())
     metrics.batch.observe(0.01)
     check("metrics", json.loads(json.dumps([idle, metrics.report("worker")])))
 

@@ -32,9 +32,9 @@ async def test_a_slow_fetch_is_committed_in_parts_and_a_stop_leaves_the_rest(clu
     readings, quick = hourly(0, 100, meters=40), Pipeline.readings
     expected = undisturbed(cluster.settings, readings)
 
-    def slow(pipeline, records, now):
+    def slow(pipeline, records, *more):
         time.sleep(0.001 * len(records))
-        return quick(pipeline, records, now)
+        return quick(pipeline, records, *more)
 
     await cluster.send("readings", readings, linger_ms=500)
     with monkeypatch.context() as patched:

@@ -46,6 +46,10 @@ class Packed:
     def sizes(self) -> Ints:
         return self.end - self.start
 
+    @property
+    def total_size(self) -> int:
+        return _total_size(self.start, self.end)
+
     def take(self, index: Any) -> "Packed":
         """Those at a slice, a mask or an array of positions."""
         return Packed(self.text, *(np.ascontiguousarray(c[index]) for c in (self.start, self.end)))
@@ -156,6 +160,15 @@ def _end_to_end(text: Bytes, sizes: Ints, nulls: Any) -> Packed:
     start = end - sizes
     start[nulls] = end[nulls] = NULL
     return Packed(text, start, end)
+
+
+@kernel
+def _total_size(start: Ints, end: Ints) -> int:
+    """For the few records of a quiet moment, numpy takes ten times as long."""
+    size = 0
+    for i in range(len(start)):
+        size += end[i] - start[i]
+    return size
 
 
 @kernel

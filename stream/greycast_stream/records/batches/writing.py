@@ -71,7 +71,7 @@ def write_batches(
     keys, values = Packed.of(keys), Packed.of(values)
     if len(keys) != len(values):
         raise ValueError(f"{len(keys)} keys for {len(values)} values")
-    size = _size(keys.start, keys.end, values.start, values.end)
+    size = keys.total_size + values.total_size + _MOST_FRAMING * len(keys)
     # Any two batches in a row hold more than would fit in one.
     most = min(2 * size // max(batch_bytes - HEADER, 1) + 1, len(keys))
     out, ends = np.empty(size + most * HEADER, np.uint8), np.empty((most, 2), np.int64)
@@ -86,14 +86,6 @@ def write_batches(
 @kernel
 def _checksum(text: Bytes) -> int:
     return crc32c(text, ATTRIBUTES, len(text))
-
-
-@kernel
-def _size(key_start: Ints, key_end: Ints, start: Ints, end: Ints) -> int:
-    size = 0
-    for i in range(len(start)):
-        size += key_end[i] - key_start[i] + end[i] - start[i] + _MOST_FRAMING
-    return size
 
 
 @kernel
