@@ -23,8 +23,8 @@ from pathlib import Path
 import psutil
 from rich.console import Console
 
+from benchmarks.streaming.broker import local_kafka
 from benchmarks.streaming.job import QUICK, Sizes
-from benchmarks.streaming.workers import local_kafka
 from benchmarks.tables import ranges, table
 from greycast_stream.tools.broker import BrokerUnavailable
 from greycast_stream.tools.broker.install import KAFKA_VERSION, find_java

@@ -14,6 +14,7 @@ import numpy as np
 import orjson
 
 from benchmarks.streaming import workers
+from benchmarks.streaming.broker import local_kafka
 from benchmarks.streaming.figures import rotated
 from benchmarks.streaming.job import Sizes
 from benchmarks.streaming.load import Meters, hour_start
@@ -27,7 +28,7 @@ TURNS = {"": 4, "scattered_": 4}
 def measure(sizes: Sizes) -> dict[str, float]:
     meters = Meters(sizes.many_meters)
     feeders = -(-len(meters) // EACH)
-    with workers.local_kafka() as broker, contextlib.ExitStack() as stack:
+    with local_kafka() as broker, contextlib.ExitStack() as stack:
         file = broker.directory / "members.csv"
         with file.open("wb") as rows:
             rows.write(b"member,total\n")

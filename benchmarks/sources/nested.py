@@ -7,17 +7,15 @@ readings topic and fetching it again. Each has two turns, timed and checked as i
 """
 
 import contextlib
-import os
-import sys
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import orjson
-import psutil
 
 from benchmarks.streaming import agreement, workers
+from benchmarks.streaming.broker import local_kafka
 from benchmarks.streaming.figures import ratio, rotated, spread
 from benchmarks.streaming.job import COMMIT_MS, HISTORY, HOUR, Sizes
 from benchmarks.streaming.load import START, Meters, Records
@@ -86,29 +84,18 @@ def _quix(broker: LocalBroker) -> Iterator[Worker]:
     with contextlib.closing(Topics(broker.address, "quix")) as topics:
         folder = broker.directory / (topics.prefix + "worker")
         folder.mkdir()
-        command = [sys.executable, "-m", "benchmarks.sources.quix", broker.address, topics.prefix]
-        command += [str(COMMIT_MS), str(folder)]
-        # Variables of Quix's own could link it to its cloud.
-        environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("QUIX")}
-        with (folder / "log").open("wb") as log:
-            process = psutil.Popen(
-                command, cwd=workers.ROOT, env=environment, stdout=log, stderr=log
-            )
-        try:
+        arguments = [broker.address, topics.prefix, str(COMMIT_MS), str(folder)]
+        with workers.python("benchmarks.sources.quix", arguments, folder / "log") as process:
             worker = Worker("quix", topics, process, folder / "log")
             worker.wait_until(lambda: topics.members(worker.group))
             yield worker
-        finally:
-            if process.poll() is None:
-                process.kill()
-            process.wait()
         topics.delete()
 
 
 def measure(sizes: Sizes) -> dict[str, float]:
     meters = NestedMeters(sizes.meters // 5)
     runs: dict[str, list[Run]] = {"greycast": [], "quix": []}
-    with workers.local_kafka() as broker, contextlib.ExitStack() as stack:
+    with local_kafka() as broker, contextlib.ExitStack() as stack:
 
         def ready(start) -> Worker:
             worker = stack.enter_context(start(broker))

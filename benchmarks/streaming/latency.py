@@ -5,13 +5,13 @@ the worker keeps up, and a late send counts against the result. Two subscribers 
 one read_uncommitted and one read_committed. Sender and subscribers share one clock, and only
 note times while the run lasts.
 
-Contenders are started afresh with their settings for latency, and the same commit interval. Each
-learns every meter's history, passes `agreement`, and gets one untimed run; the JVM is warmed with a
-backlog first. They then take turns. A run is one reading each from as many of the meters as fit its
-seconds, after a lead-in that is not counted. Percentiles are taken within a run, and a figure is
-their median over the runs. Ratios are the other's p99 over Greycast's, so higher is better. All is
-done at 4 partitions, and again, without the pass-through, at 32; those keys begin with
-`partitions32_`.
+Contenders are started anew with their settings for latency, and the same commit interval. Each
+learns the history of the meters in a run, passes `agreement`, and gets one untimed run; the JVM is
+warmed with a backlog first. They then take turns. A run is one reading each from as many meters as
+fit its seconds, after a lead-in that is not counted. Percentiles are taken within a run, and a
+figure is their median over the runs. Ratios are the other's p99 over Greycast's, so higher is
+better. All is done at 4 partitions, and again, without the pass-through, at 32; those keys begin
+with `partitions32_`.
 """
 
 import contextlib
@@ -46,16 +46,15 @@ def measure(sizes: Sizes, contenders: Sequence[str] = workers.CONTENDERS) -> dic
 
 
 def _at(partitions: int, sizes: Sizes, contenders: Sequence[str]) -> dict[str, float]:
-    fleet, meters = Meters(sizes.meters), Meters(int(sizes.rate * (LEAD_IN + sizes.seconds)))
+    meters = Meters(int(sizes.rate * (LEAD_IN + sizes.seconds)))
 
     def prepare(worker: workers.Worker) -> None:
         agreement.check(worker, meters)
-        if worker.name == "kafka_streams":
-            worker.next_hours(meters, sizes.jvm_readings // len(meters))
+        worker.warm_the_jvm(meters, sizes.jvm_readings)
         run(worker, meters, sizes.rate)
 
     runs: dict[str, list[dict[str, np.ndarray]]] = {name: [] for name in contenders}
-    with workers.prepared(contenders, "latency", fleet, prepare, partitions) as field:
+    with workers.prepared(contenders, "latency", meters, prepare, partitions) as field:
         for turn in range(sizes.latency_runs):
             for worker in rotated(field, turn):
                 runs[worker.name].append(run(worker, meters, sizes.rate))

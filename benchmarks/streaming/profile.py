@@ -7,6 +7,7 @@ import json
 import signal
 
 from benchmarks.streaming import latency, workers
+from benchmarks.streaming.broker import local_kafka
 from benchmarks.streaming.job import Sizes
 from benchmarks.streaming.load import Meters
 from benchmarks.streaming.sampler import MARK
@@ -15,7 +16,7 @@ from benchmarks.streaming.sampler import MARK
 def measure(sizes: Sizes) -> dict[str, float]:
     fleet, some = Meters(sizes.meters), Meters(sizes.rate * sizes.seconds)
     with (
-        workers.local_kafka() as broker,
+        local_kafka() as broker,
         workers.start(broker, "sampled", "throughput", known=fleet) as worker,
     ):
         _percents(worker)

@@ -31,6 +31,7 @@ import orjson
 import psutil
 
 from benchmarks.streaming import agreement, workers
+from benchmarks.streaming.broker import local_kafka
 from benchmarks.streaming.figures import rotated, spread
 from benchmarks.streaming.job import HISTORY, HOUR, Sizes
 from benchmarks.streaming.load import Meters, hour_start
@@ -42,7 +43,7 @@ LEAD_SECONDS = 120  # of untimed samples; they put the slot's close, after its g
 
 def measure(sizes: Sizes) -> dict[str, float]:
     meters, many, points = map(Meters, (sizes.meters, sizes.many_meters, sizes.scada_points))
-    with workers.local_kafka() as broker, contextlib.ExitStack() as stack:
+    with local_kafka() as broker, contextlib.ExitStack() as stack:
 
         def start(known: Meters | None, settings: str = "") -> Worker:
             worker = workers.start(broker, "greycast", "throughput", settings, known)

@@ -35,8 +35,7 @@ def _cases(sizes: Sizes, contenders: Sequence[str], cases: Sequence[Case]) -> di
     meters, half, tenth = (Meters(sizes.meters // share) for share in (1, 2, 10))
 
     def prepare(worker: Worker) -> None:
-        if worker.name == "kafka_streams":
-            worker.next_hours(meters, sizes.jvm_readings // len(meters))
+        worker.warm_the_jvm(meters, sizes.jvm_readings)
         agreement.check(worker, half if worker.name == "quix" else meters)
 
     def turn(worker: Worker, case: Case) -> Run:

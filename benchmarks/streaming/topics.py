@@ -47,7 +47,18 @@ class Topics:
         ]
         for created in self._admin.create_topics(wanted).values():
             created.result()
+        for topic in wanted:
+            self._wait_until_served(topic.topic)
         self.stage_with({})
+
+    def _wait_until_served(self, topic: str) -> None:
+        """Kafka Streams gives up if the broker does not yet know of its input."""
+        for _ in range(600):
+            with contextlib.suppress(KafkaException, ValueError):
+                if len(self.ends(topic)) == self.partitions:
+                    return
+            time.sleep(0.1)
+        raise TimeoutError(f"the broker does not serve {topic}")
 
     def stage_with(self, settings: dict[str, object]) -> None:
         """The producer of the backlogs from now on."""

@@ -10,49 +10,35 @@ that a snapshot or a collection set off by the last commit is not free.
 import contextlib
 import http.client
 import os
-import subprocess
 import sys
-import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple, dataclass, replace
-from functools import cache
 from pathlib import Path
 from typing import Literal
 
 import psutil
 
+from benchmarks.streaming.broker import local_kafka
+from benchmarks.streaming.java import jvm
 from benchmarks.streaming.job import COMMIT_MS, HISTORY, PARTITIONS
 from benchmarks.streaming.load import Meters, Records
 from benchmarks.streaming.seeding import store_history
 from benchmarks.streaming.topics import Topics
 from greycast_stream.settings import load_settings
 from greycast_stream.tools.broker import LocalBroker
-from greycast_stream.tools.broker.install import COPY_DEPENDENCIES, find_java
 from greycast_stream.tools.broker.local import free_port
 
 RIVALS = ("greycast", "quix", "kafka_streams")
 CONTENDERS = (*RIVALS, "passthrough")
 GREYCASTS = {"greycast": "greycast_stream", "sampled": "benchmarks.streaming.sampler"}  # modules
 ROOT = Path(__file__).parents[2]
-JAVA_PEER = Path(__file__).parent / "peers" / "kafka_streams"
 PATIENCE = 400  # seconds; enough to compile kernels on a slow machine
 MOST_HOURS = 200
-# As Kafka's own start script has it.
-KAFKA_TUNING = (
-    "-Xms1g",
-    "-XX:+UseG1GC",
-    "-XX:MaxGCPauseMillis=20",
-    "-XX:InitiatingHeapOccupancyPercent=35",
-    "-XX:+ExplicitGCInvokesConcurrent",
-    "-XX:MaxInlineLevel=15",
-)
 
 Goal = Literal["throughput", "latency"]
-
-_brokers: list[LocalBroker] = []
 
 
 @dataclass(frozen=True)
@@ -79,6 +65,10 @@ class Worker:
 
     def warm(self, meters: Meters) -> None:
         self.work(meters.history())
+
+    def warm_the_jvm(self, meters: Meters, cold_readings: int) -> None:
+        if self.name == "kafka_streams":
+            self.next_hours(meters, -(-jvm().readings_to_warm(cold_readings) // len(meters)))
 
     def next_hours(self, meters: Meters, count: int, shuffled: bool = False) -> Run:
         """Every meter's readings for the next hours, as one backlog."""
@@ -148,31 +138,6 @@ class Worker:
 
 
 @contextlib.contextmanager
-def local_kafka() -> Iterator[LocalBroker]:
-    """A new broker, or the one that an outer call holds open."""
-    if _brokers:
-        yield _brokers[0]
-        return
-    properties = {
-        # Nearer Kafka's defaults than a local broker's: each round of these holds up requests.
-        "log.cleaner.backoff.ms": "15000",
-        "transaction.abort.timed.out.transaction.cleanup.interval.ms": "10000",
-        "log.retention.check.interval.ms": "15000",
-        "log.initial.task.delay.ms": "1000",
-        "log.segment.delete.delay.ms": "0",
-    }
-    with (
-        tempfile.TemporaryDirectory(prefix="greycast-bench-") as folder,
-        LocalBroker(Path(folder), properties=properties, heap="1g", tuning=KAFKA_TUNING) as broker,
-    ):
-        _brokers.append(broker)
-        try:
-            yield broker
-        finally:
-            _brokers.clear()
-
-
-@contextlib.contextmanager
 def start(
     broker: LocalBroker,
     name: str,
@@ -189,33 +154,43 @@ def start(
     folder = broker.directory / (topics.prefix + "worker")
     folder.mkdir()
     log, probes = folder / "log", f"127.0.0.1:{free_port()}"
+    arguments = [topics.address, topics.prefix, str(COMMIT_MS), goal, str(folder)]
+    if name in GREYCASTS:
+        flags = _set_up_greycast(topics, folder, settings, known)
+        running = python(GREYCASTS[name], ["run", "--http", probes, *flags], log)
+    elif name == "kafka_streams":
+        running, log = jvm().running(arguments), jvm().log
+    else:
+        running = python(f"benchmarks.streaming.peers.{name}", arguments, log)
+    began = time.monotonic()
+    with contextlib.closing(topics):
+        with running as process:
+            worker = Worker(name, topics, process, log)
+            worker.wait_until(lambda: topics.members(worker.group))
+            if name in GREYCASTS:
+                worker.wait_until(lambda: _is_ready(probes))
+            worker.start_seconds = time.monotonic() - began
+            yield worker
+        topics.delete()
+
+
+@contextlib.contextmanager
+def python(module: str, arguments: Sequence[str], log: Path) -> Iterator[psutil.Popen]:
     # Settings from the caller's environment must reach no contender, nor link Quix to its cloud.
     environment = {
         key: value
         for key, value in os.environ.items()
         if not key.upper().startswith(("GREYCAST_", "QUIX"))
     }
+    command = [sys.executable, "-m", module, *arguments]
     with log.open("wb") as output:
-        if name in GREYCASTS:
-            command = [sys.executable, "-m", GREYCASTS[name], "run", "--http", probes]
-            command += _set_up_greycast(topics, folder, settings, known)
-        else:
-            command = _peer_command(name, topics, folder, goal)
-        began = time.monotonic()
         process = psutil.Popen(command, cwd=ROOT, env=environment, stdout=output, stderr=output)
     try:
-        worker = Worker(name, topics, process, log)
-        worker.wait_until(lambda: topics.members(worker.group))
-        if name in GREYCASTS:
-            worker.wait_until(lambda: _is_ready(probes))
-        worker.start_seconds = time.monotonic() - began
-        yield worker
+        yield process
     finally:
         if process.poll() is None:
             process.kill()
         process.wait()
-        with contextlib.closing(topics):
-            topics.delete()
 
 
 @contextlib.contextmanager
@@ -226,7 +201,7 @@ def prepared(
     prepare: Callable[[Worker], None],
     partitions: int = PARTITIONS,
 ) -> Iterator[list[Worker]]:
-    """Contenders that know the meters' history. They start and `prepare` side by side, untimed."""
+    """Contenders that know the meters' history. They `prepare` side by side, untimed."""
     with local_kafka() as broker, contextlib.ExitStack() as stack:
 
         def ready(name: str) -> Worker:
@@ -257,19 +232,3 @@ def _is_ready(probes: str) -> bool:
     with contextlib.closing(http.client.HTTPConnection(probes, timeout=60)) as connection:
         connection.request("GET", "/readyz")
         return connection.getresponse().status == 200
-
-
-def _peer_command(name: str, topics: Topics, folder: Path, goal: Goal) -> list[str]:
-    arguments = [topics.address, topics.prefix, str(COMMIT_MS), goal, str(folder)]
-    if name == "kafka_streams":
-        java = [str(find_java()), "-Xms2g", "-Xmx2g", "-XX:+UseParallelGC"]
-        java.append("-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
-        return [*java, "-cp", _java_classpath(), "Forecaster", *arguments]
-    return [sys.executable, "-m", f"benchmarks.streaming.peers.{name}", *arguments]
-
-
-@cache
-def _java_classpath() -> str:
-    build = ["mvn", "--batch-mode", "--quiet", "compile", COPY_DEPENDENCIES]
-    subprocess.run(build, cwd=JAVA_PEER, check=True, stdout=sys.stderr)
-    return os.pathsep.join(str(JAVA_PEER / "target" / part) for part in ("classes", "dependency/*"))

@@ -4,8 +4,10 @@ import com.fasterxml.jackson.core.JsonParser;
 import com.fasterxml.jackson.core.JsonToken;
 import com.fasterxml.jackson.core.StreamReadFeature;
 import com.fasterxml.jackson.core.StreamWriteFeature;
+import java.io.BufferedReader;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
+import java.io.InputStreamReader;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
 import java.time.Instant;
@@ -48,7 +50,20 @@ public final class Forecaster implements Processor<byte[], byte[], byte[], byte[
     private String startText = "";
     private long start;
 
-    public static void main(String[] arguments) {
+    /** A line of arguments, between tabs, starts an application. The next line closes it. */
+    public static void main(String[] unused) throws IOException {
+        BufferedReader input = new BufferedReader(new InputStreamReader(System.in));
+        for (String line; (line = input.readLine()) != null; ) {
+            try (KafkaStreams streams = application(line.split("\t"))) {
+                streams.start();
+                input.readLine();
+            }
+            System.gc();
+            System.out.println("closed");
+        }
+    }
+
+    private static KafkaStreams application(String[] arguments) {
         String prefix = arguments[1];
         boolean throughput = arguments[3].equals("throughput");
         Properties settings = new Properties();
@@ -82,7 +97,7 @@ public final class Forecaster implements Processor<byte[], byte[], byte[], byte[
                 System.exit(1);
             }
         });
-        streams.start();
+        return streams;
     }
 
     @Override
