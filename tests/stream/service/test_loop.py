@@ -2,11 +2,14 @@
 
 import time
 
+import pytest
+
 from greycast_stream.kafka.transport import channel
 from greycast_stream.service import loop
 from greycast_stream.service.pipeline import Pipeline
+from greycast_stream.settings import Settings
 from tests.stream.service.running import running
-from tests.stream.service.traffic import by_series, hourly, undisturbed
+from tests.stream.service.traffic import NOW, by_series, hourly, pipeline_for, records, undisturbed
 
 
 async def test_32_partitions_commit_in_one_transaction(cluster, monkeypatch):
@@ -57,3 +60,23 @@ async def test_a_restore_counts_no_score_twice(cluster):
             await worker.has_read(4 * (last - first))
         scored.append(worker.count("scored_slots", "next"))
     assert scored[1:] == [8, 4]
+
+
+def test_scores_are_counted_though_pruning_replaces_the_engine():
+    pipeline = pipeline_for(Settings(expire_after=3600))
+    list(pipeline.readings(records(hourly(0, 40)), NOW))
+    pipeline.take_tally()
+    list(pipeline.readings(records(hourly(40, 42)), NOW))
+    pipeline.tick(NOW + 7200)
+    assert len(pipeline.journal.engine) == 0
+    assert pipeline.take_tally().counts["scored_slots", "next"] == 8
+
+
+@pytest.mark.parametrize(
+    ("now", "following"),
+    [(10.02, 10.1), (10.07, 10.17), (60, 60.1), (9.95, 10.05)],
+    ids=["a little late", "very late", "after a quiet time", "early, for a snapshot"],
+)
+def test_commits_keep_to_a_timetable_and_never_crowd(monkeypatch, now, following):
+    monkeypatch.setattr(loop.time, "monotonic", lambda: now)
+    assert loop._next_commit(10, 0.1) == pytest.approx(following)
