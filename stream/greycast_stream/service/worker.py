@@ -14,7 +14,7 @@ from greycast_stream.kafka.transport import LastingFault
 from greycast_stream.service.api import add_api
 from greycast_stream.service.counting import known_counters
 from greycast_stream.service.http import DEFAULT_ADDRESS, serving, status_routes
-from greycast_stream.service.memory import release_when_caught_up
+from greycast_stream.service.memory import manage_memory
 from greycast_stream.service.metrics import Metrics
 from greycast_stream.service.monitor import Monitor
 from greycast_stream.service.session import Session
@@ -45,7 +45,7 @@ class Worker:
         async with serving(routes, self._settings.http, DEFAULT_ADDRESS) as self.url:
             log.info("metrics and probes at %s", self.url)
             watching = asyncio.create_task(self.monitor.run())
-            releasing = asyncio.create_task(release_when_caught_up(self.metrics))
+            releasing = asyncio.create_task(manage_memory(self.metrics))
             try:
                 await asyncio.to_thread(warm_up, self._settings)
                 sources = await asyncio.to_thread(Sources, self._settings)

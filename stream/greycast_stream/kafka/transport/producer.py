@@ -130,7 +130,7 @@ class Producer:
         for _, partition, code in sorted(failed):
             check(code, f"a write to {name_of(partition)}")
 
-    def _stamp(self, partition: TopicPartition, batch: Batch) -> bytes:
+    def _stamp(self, partition: TopicPartition, batch: Batch) -> memoryview:
         if not self.identity:
             return batch.stamped()
         sequence = self._sequences.get(partition, 0)

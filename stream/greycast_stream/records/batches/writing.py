@@ -50,14 +50,15 @@ class Batch:
         epoch: int = -1,
         sequence: int = -1,
         transactional: bool = False,
-    ) -> bytes:
+    ) -> memoryview:
+        """The whole batch. It is a view, which the next call changes."""
         text, time = self._text, self._timestamp
         attributes = self._codec | (TRANSACTIONAL if transactional else 0)
         framing = 0, len(text) - LEADER_EPOCH, -1, FORMAT, 0
         contents = attributes, self.count - 1, time, time, producer_id, epoch, sequence, self.count
         _HEADER.pack_into(text.data, 0, *framing, *contents)
         struct.pack_into(">I", text.data, CHECKSUM, _checksum(text))
-        return text.tobytes()
+        return text.data
 
 
 def write_batches(

@@ -22,7 +22,7 @@ def test_any_keys_and_values_within_the_limit(compression):
         found = []
         for batch in write_batches(keys, [value for _, value in sent], 1234, limit, compression):
             batch.stamped(1, 1, 1)
-            data = batch.stamped(2**40, 7, 99, transactional=True)
+            data = bytes(batch.stamped(2**40, 7, 99, transactional=True))
             ((read, records),) = by_aiokafka(data)
             assert len(batch) == len(data)
             assert len(data) <= limit or batch.count == 1
