@@ -16,6 +16,7 @@ from greycast_stream.service.partition import Partition
 from greycast_stream.service.pipeline import BY_KEY, Outgoing
 
 _LATENCY_SAMPLE = 32
+_OBSERVE_WITHIN = 0.25  # seconds
 _PUSH_AT = 1000  # records that leave at once, without waiting for the other partitions'
 _PUSH_BYTES = 2**18
 _SNAPSHOT_STEP = 4 * 2**20  # bytes of a snapshot in one transaction
@@ -122,10 +123,12 @@ class Outbox:
         return max(self.limit(self._settings.topics.state) - _BATCH_FRAME, _LEAST_RECORD)
 
     def _note_sent(self, causes: list[Ints], forecasts: int) -> None:
+        if not self._sent:  # in case the next commit is far off
+            asyncio.get_running_loop().call_later(_OBSERVE_WITHIN, self._observe_latency)
         self._sent.append((time.time(), causes, forecasts))
 
     def _observe_latency(self) -> None:
-        """Once for each commit, since doing it for each request would itself add latency."""
+        """For many requests at once, since doing it for each would itself add latency."""
         if self._sent:
             waited = np.concatenate(
                 [at - np.concatenate(causes) / 1000 for at, causes, _ in self._sent]
