@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 0.25
 _SLICE_SECONDS = 0.5
+_LONGEST_PAUSE = 0.01  # seconds for which new input waits for a commit
 _FIRST_SLICE, _LARGEST_SLICE = 2**14, 2**21  # bytes
 _FEW_OFFSETS = 100  # so few may all be commit markers, and are no backlog
 
@@ -42,7 +43,7 @@ class Loop:
         self._heeds_signals = heeds_signals(self._settings.engine)
         self._arriving: list[Partition] = []
         self._fault: BaseException | None = None
-        self._stopping = self._timers_due = False
+        self._stopping = self._timers_due = self._is_behind = False
         self._commit_at = self._polled_at = 0.0
         self._slice_bytes = _FIRST_SLICE
         self._snapshots_due: list[Partition] = []
@@ -128,8 +129,10 @@ class Loop:
         while done < len(records) and not self._stopping:
             began, count = time.monotonic(), max(self._slice_bytes // size, 1)
             some = records if count >= len(records) and not done else _slice(records, done, count)
-            now, more_waiting = int(self._settings.clock()), end - some.next_offset > _FEW_OFFSETS
-            outgoing = partition.pipeline.readings(some, now, more_waiting)
+            self._is_behind = end - some.next_offset > _FEW_OFFSETS
+            outgoing = partition.pipeline.readings(
+                some, int(self._settings.clock()), self._is_behind
+            )
             await self._outbox.publish(partition.number, outgoing, some)
             done += len(some)
             if (took := time.monotonic() - began) > _SLICE_SECONDS or len(some) == count:
@@ -190,11 +193,15 @@ class Loop:
         return self._commit_at - time.monotonic()
 
     async def _commit(self) -> None:
-        """Output, journals and offsets become visible together. The loop goes on meanwhile."""
+        """Output, journals and offsets become visible together. The loop need not see the end."""
         changed = [p for p in self.partitions.values() if p.journal.has_news]
         if changed or self._sources.has_news:
             self._commit_at = _next_commit(self._commit_at, self._settings.commit_interval)
             await self._outbox.commit(changed, *self._sources.take_progress(), self.on_commit)
+            # Subscribers wait for the commit, and each of its steps would queue behind new work.
+            if not self._is_behind:
+                pause = min(self._settings.commit_interval / 10, _LONGEST_PAUSE)
+                await self._writer.wait_for_commit(pause)
             self._snapshots_due += [
                 partition
                 for partition in changed

@@ -95,6 +95,11 @@ class Writer:
         if self._committing:
             await self._committing
 
+    async def wait_for_commit(self, seconds: float) -> None:
+        """For at most that long. A fault is left for `check` to raise."""
+        if self._committing:
+            await asyncio.wait([self._committing], timeout=seconds)
+
     async def check(self) -> None:
         """Raise the fault of anything that failed in the background. Call it now and then."""
         for task in (self._sending, self._committing, self._preparing):
@@ -143,7 +148,7 @@ class Writer:
         if producer.identity:
             await producer.include_group()
             began = time.monotonic()
-            await together(producer.send(state), self._group.commit(places, producer.identity))
+            await together(self._group.commit(places, producer.identity), producer.send(state))
             if output:
                 await output  # Kafka would commit even if one of the batches had failed
             if time.monotonic() - began > self._settings.session_timeout / 2:
