@@ -7,14 +7,17 @@ from pathlib import Path
 
 from greycast_stream.tools.broker import LocalBroker
 
-# As Kafka's own start script has them.
 JAVA_OPTIONS = (
-    "-Xms1g",
+    # As Kafka's own start script has them.
     "-XX:+UseG1GC",
     "-XX:MaxGCPauseMillis=20",
     "-XX:InitiatingHeapOccupancyPercent=35",
     "-XX:+ExplicitGCInvokesConcurrent",
     "-XX:MaxInlineLevel=15",
+    # With that script's small heap, a pause of 20 ms would set the p99 of every second turn.
+    "-Xms2g",
+    "-Xmn1536m",
+    "-XX:+AlwaysPreTouch",
 )
 PROPERTIES = {
     # Nearer Kafka's defaults than a local broker's: each round of these holds up requests.
@@ -37,7 +40,7 @@ def local_kafka() -> Iterator[LocalBroker]:
         return
     with (
         tempfile.TemporaryDirectory(prefix="greycast-bench-") as folder,
-        LocalBroker(Path(folder), properties=PROPERTIES, heap="1g", tuning=JAVA_OPTIONS) as broker,
+        LocalBroker(Path(folder), properties=PROPERTIES, heap="2g", tuning=JAVA_OPTIONS) as broker,
     ):
         _open.append(broker)
         try:

@@ -45,7 +45,7 @@ class Sizes:
     jvm_readings: int = 1_400_000  # untimed; the JVM's cost levels off after about 1,200,000
     rate: int = 2_000  # readings a second, in `latency`
     seconds: int = 2
-    latency_runs: int = 5
+    latency_runs: int = 7
     many_meters: int = 1_000_000
     scale_hours: int = 4  # in a turn of `scale`; one for the many meters
     signals: int = 10_000
