@@ -73,17 +73,18 @@ class StateLog:
             raise DamagedState(f"record {self._next_number} of its newest generation is missing")
         return journal
 
-    def entry_records(
-        self, journal: Journal, input_bytes: int, record_bytes: int
-    ) -> list[tuple[bytes, bytes]]:
+    def entry_records(self, journal: Journal, record_bytes: int) -> list[tuple[bytes, bytes]]:
         """The keys and values of the journal's next entry, each pair within `record_bytes`."""
         entry = journal.seal()
         first = self._frame(self._side, self._base, self._next_number, self._version)
         records = list(_records(first, [entry], record_bytes))
         self._next_number += len(records)
         self._journal_bytes += len(entry) + OVERHEAD
-        self._input_bytes += input_bytes
         return records
+
+    def note_input(self, size: int) -> None:
+        """So many more bytes were read, which count towards the next snapshot."""
+        self._input_bytes += size
 
     def snapshot_records(
         self, journal: Journal, end: int, record_bytes: int
@@ -104,7 +105,7 @@ class StateLog:
         self._snapshot_bytes, self._journal_bytes, self._input_bytes = size, 0, 0
         # An older release refuses a record of the newer format even while it looks for the end.
         for _ in range(_FIRST_REACH if went_back else 0):
-            yield from self.entry_records(journal, 0, record_bytes)
+            yield from self.entry_records(journal, record_bytes)
 
     def wants_snapshot(self, journal: Journal) -> bool:
         """Once the input has paid for one twice over, or a restore would mostly be replay."""

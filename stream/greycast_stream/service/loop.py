@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 0.25
 _SLICE_SECONDS = 0.5
-_LONGEST_PAUSE = 0.01  # seconds for which new input waits for a commit
+_LONGEST_PAUSE = 0.005  # seconds for which new input waits for a commit
 _FIRST_SLICE, _LARGEST_SLICE = 2**14, 2**21  # bytes
 _FEW_OFFSETS = 100  # so few may all be commit markers, and are no backlog
 

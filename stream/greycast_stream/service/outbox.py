@@ -24,6 +24,8 @@ _BATCH_FRAME = 100  # bytes that a batch needs beside the key and value of its o
 _LEAST_RECORD = 200
 _TURN_SECONDS = 0.05
 
+_Pairs = list[tuple[bytes, bytes]]  # keys and values
+
 
 class Outbox:
     def __init__(
@@ -83,22 +85,27 @@ class Outbox:
     ) -> None:
         """Begin to commit their output, journals and offsets, and those of the `others`."""
         await self.push()
-        places, state = dict(others), {}
-        for partition in partitions:
-            own = partition.pipeline.take_tally()
-            read = own.counts["input_bytes",]
-            records = partition.state.entry_records(partition.journal, read, self._record_bytes)
-            places[partition.source], state[partition.store] = partition.place, _packed(records)
-            tally.counts.update(own.counts)
-            tally.counts["state_bytes",] += _size(records)
-            partition.watched |= own.watched
+        places, size = {**others, **{p.source: p.place for p in partitions}}, self._record_bytes
+        state = {p.store: p.state.entry_records(p.journal, size) for p in partitions}
+        uncounted = list(partitions)
 
         def count() -> None:
+            while uncounted:
+                partition = uncounted.pop()
+                own = partition.pipeline.take_tally()
+                partition.state.note_input(own.counts["input_bytes",])
+                partition.watched |= own.watched
+                tally.counts.update(own.counts)
+                tally.counts["state_bytes",] += _size(state.pop(partition.store))
+
+        def report() -> None:
+            count()
             self._observe_latency()
             self._metrics.add(tally)
             landed(places)
 
-        await self._writer.begin_commit(places, state, count)
+        await self._writer.begin_commit(places, _packed(state), report)
+        count()  # while the brokers work on the commit, and before any new input
 
     async def snapshot(self, partition: Partition, progress: Callable[[], object]) -> None:
         """Call it with all output committed, since a snapshot spans transactions."""
@@ -106,7 +113,7 @@ class Outbox:
         end = (await self._client.ends([store]))[store]
         records = partition.state.snapshot_records(partition.journal, end, self._record_bytes)
         for step in _in_steps(records):
-            await self._writer.begin_commit(places, {store: _packed(step)}, progress)
+            await self._writer.begin_commit(places, _packed({store: step}), progress)
             self._metrics.counts["state_bytes",] += _size(step)
             await asyncio.sleep(0)
         await self._writer.finish_commit()
@@ -137,16 +144,23 @@ class Outbox:
             self._metrics.end_to_end.observe_sample(np.maximum(waited, 0), forecasts)
 
 
-def _packed(records: list[tuple[bytes, bytes]]) -> tuple[Packed, Packed]:
-    keys, values = zip(*records, strict=True)
-    return Packed.of(keys), Packed.of(values)
+def _packed(state: Mapping[TopicPartition, _Pairs]) -> dict[TopicPartition, tuple[Packed, Packed]]:
+    """All in one buffer, since making one for each partition would hold up the commit."""
+    both = Packed.of(item for pairs in state.values() for pair in pairs for item in pair)
+    start, end = (column.reshape(-1, 2).T.copy() for column in (both.start, both.end))
+    packed, at = {}, 0
+    for store, pairs in state.items():
+        own, at = slice(at, at + len(pairs)), at + len(pairs)
+        keys, values = (Packed(both.text, start[k, own], end[k, own]) for k in range(2))
+        packed[store] = keys, values
+    return packed
 
 
-def _size(records: list[tuple[bytes, bytes]]) -> int:
+def _size(records: _Pairs) -> int:
     return sum(len(key) + len(value) for key, value in records)
 
 
-def _in_steps(records: Iterable[tuple[bytes, bytes]]) -> Iterator[list[tuple[bytes, bytes]]]:
+def _in_steps(records: Iterable[tuple[bytes, bytes]]) -> Iterator[_Pairs]:
     step, size = [], 0
     for record in records:
         step.append(record)

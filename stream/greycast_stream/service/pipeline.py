@@ -122,10 +122,11 @@ class Pipeline:
         rejects, duplicates = _judge(records, decoded, codes)
         self.journal.position.readings = records.next_offset
         self.books.count_input("readings", count, duplicates, rejects, decoded.size)
-        yield from self._rejections(rejects)
+        if rejects:
+            yield from self._rejections(rejects)
         if self.totals:
             self.totals.release(more_waiting)
-        yield from self._messages()
+            yield from self._messages()
 
     def signals(self, records: Sequence[Incoming], now: int) -> Iterator[Outgoing]:
         position = self.journal.position.signals

@@ -106,7 +106,7 @@ def _make():
     state = list(log.snapshot_records(journal, 0, 50_000))
     for hour in range(SNAPSHOT, STOP):
         serve(settings, journal, [hour_of(hour)])
-        state += log.entry_records(journal, 0, 50_000)
+        state += log.entry_records(journal, 50_000)
     later = [hour_of(hour) for hour in range(STOP, END)]
     return {
         "config": CONFIG,

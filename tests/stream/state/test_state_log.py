@@ -37,7 +37,7 @@ async def test_a_restore_does_not_hold_the_state_twice(
     records = list(log.snapshot_records(journal, 0, 400_000))
     for first in range(in_snapshot, meters, 10_000):
         journal.ingest(readings.take(slice(first, first + 10_000)), MONDAY, Limits())
-        records += log.entry_records(journal, 0, 400_000)
+        records += log.entry_records(journal, 400_000)
     await cluster.send("state", records)
 
     async with connected(cluster.settings) as client:
@@ -58,7 +58,7 @@ def test_later_settings_bring_format_2_and_taking_them_out_brings_format_1_back(
 
     def formats(**settings):
         journal.engine = reconfigured(journal.engine, dataclasses.replace(Config(), **settings))
-        records = [*log.snapshot_records(journal, 0, 10**6), *log.entry_records(journal, 0, 10**6)]
+        records = [*log.snapshot_records(journal, 0, 10**6), *log.entry_records(journal, 10**6)]
         return [Frame.decode(value).version for _, value in records]
 
     assert formats() == [1, 1]

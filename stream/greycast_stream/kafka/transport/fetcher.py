@@ -23,8 +23,8 @@ from greycast_stream.kafka.transport.wire import Message
 from greycast_stream.records.batches import CorruptBatch, Fetched, read_batches
 
 _WAIT = 0.25  # seconds that a broker holds a fetch for which it has nothing
-# After a small reply, the next fetch waits this long. A burst is then taken in a few rounds, not
-# record by record, which costs the worker and the broker more time than it saves.
+# The next fetch leaves no sooner than this after a small reply. A burst is then taken in a few
+# rounds, not record by record, which costs the worker and the broker more time than it saves.
 _LINGER = 0.002
 _PARTITION_BYTES, _REPLY_BYTES = 2**20, 4 * 2**20
 _BACKLOG_BYTES = 2**16  # a reply this large means that more is waiting
@@ -67,7 +67,7 @@ class Fetcher:
         self._waiting, self._prompt = client.channel(), client.channel()
         self._fetches: dict[Address, asyncio.Task[list[_Answer]]] = {}
         self._news = asyncio.Event()
-        self._linger = 0.0
+        self._linger_until = 0.0
         self._corrupt: dict[tuple[TopicPartition, int], int] = {}
 
     def wake(self, *_: object) -> None:
@@ -89,7 +89,7 @@ class Fetcher:
         news = self._accept(answers)
         size = sum(len(a.found["records"]) for a in answers if not isinstance(a.found, Gap))
         if done:
-            self._linger = _LINGER if 0 < size <= _BACKLOG_BYTES else 0.0
+            self._linger_until = time.monotonic() + _LINGER if 0 < size <= _BACKLOG_BYTES else 0.0
         if size > _BACKLOG_BYTES:
             self._start_fetches()  # the broker prepares the next while the caller works
             await asyncio.sleep(0)
@@ -136,8 +136,8 @@ class Fetcher:
         self, broker: Address, asked: dict[TopicPartition, Place]
     ) -> list[_Answer]:
         try:
-            if self._linger:
-                await asyncio.sleep(self._linger)
+            if (linger := self._linger_until - time.monotonic()) > 0:
+                await asyncio.sleep(linger)
             return await self._fetch(self._waiting, broker, asked, _WAIT)
         except RETRIABLE:
             await asyncio.sleep(0.05)

@@ -89,6 +89,8 @@ class Writer:
         if producer.identity and self._settings.commit_interval < _UNUSED_SECONDS:
             self._preparing = asyncio.create_task(self._prepare(producer, self._committing, likely))
             self._preparing.add_done_callback(self.on_done)
+        for _ in range(2):  # one turn starts the commit, and the next sends its requests
+            await asyncio.sleep(0)
 
     async def finish_commit(self) -> None:
         """Wait for the commit that is under way, and raise its fault if it has one."""
