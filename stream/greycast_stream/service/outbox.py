@@ -87,16 +87,15 @@ class Outbox:
         await self.push()
         places, size = {**others, **{p.source: p.place for p in partitions}}, self._record_bytes
         state = {p.store: p.state.entry_records(p.journal, size) for p in partitions}
-        uncounted = list(partitions)
+        tally.counts["state_bytes",] += sum(map(_size, state.values()))
 
+        @functools.cache  # it runs once, even if the commit lands before `begin_commit` returns
         def count() -> None:
-            while uncounted:
-                partition = uncounted.pop()
+            for partition in partitions:
                 own = partition.pipeline.take_tally()
                 partition.state.note_input(own.counts["input_bytes",])
                 partition.watched |= own.watched
                 tally.counts.update(own.counts)
-                tally.counts["state_bytes",] += _size(state.pop(partition.store))
 
         def report() -> None:
             count()
@@ -115,7 +114,6 @@ class Outbox:
         for step in _in_steps(records):
             await self._writer.begin_commit(places, _packed({store: step}), progress)
             self._metrics.counts["state_bytes",] += _size(step)
-            await asyncio.sleep(0)
         await self._writer.finish_commit()
         partition.needs_snapshot = False
 
@@ -145,14 +143,13 @@ class Outbox:
 
 
 def _packed(state: Mapping[TopicPartition, _Pairs]) -> dict[TopicPartition, tuple[Packed, Packed]]:
-    """All in one buffer, since making one for each partition would hold up the commit."""
-    both = Packed.of(item for pairs in state.values() for pair in pairs for item in pair)
-    start, end = (column.reshape(-1, 2).T.copy() for column in (both.start, both.end))
+    """Packed all at once, since doing it for each partition would hold up the commit."""
+    keys = Packed.of(key for pairs in state.values() for key, _ in pairs)
+    values = Packed.of(value for pairs in state.values() for _, value in pairs)
     packed, at = {}, 0
     for store, pairs in state.items():
         own, at = slice(at, at + len(pairs)), at + len(pairs)
-        keys, values = (Packed(both.text, start[k, own], end[k, own]) for k in range(2))
-        packed[store] = keys, values
+        packed[store] = keys.take(own), values.take(own)
     return packed
 
 

@@ -122,8 +122,7 @@ class Pipeline:
         rejects, duplicates = _judge(records, decoded, codes)
         self.journal.position.readings = records.next_offset
         self.books.count_input("readings", count, duplicates, rejects, decoded.size)
-        if rejects:
-            yield from self._rejections(rejects)
+        yield from self._rejections(rejects)
         if self.totals:
             self.totals.release(more_waiting)
             yield from self._messages()
