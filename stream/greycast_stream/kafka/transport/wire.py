@@ -6,23 +6,24 @@ in those versions only, and `=-1` after the type gives the value to send if none
 
 The "flexible" versions of a message write lengths as varints and end each structure with tagged
 fields, which are all optional and are skipped here.
+
+A description becomes the source of two plain functions, as a dataclass's fields become its
+`__init__`. A fetch lists every partition, and those functions take under half the time of one that
+walks the description. Only descriptions go into that source, never data.
 """
 
 import itertools
 import re
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 Message = dict[str, Any]
-Parts = list[bytes | memoryview]
-_Write = Callable[[Message, Parts], None]
-_Read = Callable[[memoryview, int, Message], int]
 
 _TOKEN = re.compile(r"(\w+)(?:@(\d+)(?:-(\d+))?)?:(\w+|\[)(?:=(-?\d+))?|]")
 _FIXED = {"bool": "?", "i8": "b", "i16": "h", "i32": "i", "i64": "q", "uuid": "16s"}
 _LISTS = {"i32s": "i32", "strs": "str"}
-_SHORT, _LONG = struct.Struct(">h"), struct.Struct(">i")
+_LENGTHS = {"str": "h"}  # in versions that are not flexible; all others are "i"
 
 
 class _Field(NamedTuple):
@@ -37,17 +38,19 @@ class Layout:
 
     def __init__(self, description: str, version: int = 0, flexible: bool = False) -> None:
         fields = _parse(_TOKEN.finditer(description), version)
-        self._write, self._read = _structure(fields, flexible, tagged=flexible)
+        self._write = _define(
+            "def write(m0):",
+            ["parts = []", "add = parts.append", *_write_structure(fields, flexible, 0)],
+            "parts",
+        )
+        self._read = _define("def read(data, at):", _read_structure(fields, flexible, 0), "m0")
 
     def encode(self, message: Message) -> bytes:
-        parts: Parts = []
-        self._write(message, parts)
-        return b"".join(parts)
+        return b"".join(self._write(message))
 
     def decode(self, data: bytes | memoryview, at: int = 0) -> Message:
         """Fields of type `bytes` are views of `data`, not copies."""
-        message: Message = {}
-        self._read(memoryview(data), at, message)
+        message: Message = self._read(memoryview(data), at)
         return message
 
 
@@ -71,97 +74,110 @@ def _parse(tokens: Iterator[re.Match[str]], version: int) -> list[_Field]:
     return fields
 
 
-def _structure(fields: list[_Field], flexible: bool, tagged: bool) -> tuple[_Write, _Read]:
-    steps = []
-    for fixed, run in itertools.groupby(fields, lambda field: field.kind in _FIXED):
+def _define(head: str, body: Iterable[str], result: str) -> Callable[..., Any]:
+    helpers = {"pack": struct.pack, "unpack": struct.unpack_from, "skip_tags": skip_tags}
+    helpers |= {"write_compact": _write_compact, "varint": _varint}
+    defined: dict[str, Callable[..., Any]] = {}
+    source = "\n".join([head, *_indented([*body, f"return {result}"])])
+    exec(compile(source, __file__ + ":generated", "exec"), helpers, defined)
+    return defined.popitem()[1]
+
+
+def _indented(lines: Iterable[str]) -> Iterator[str]:
+    return ("    " + line for line in lines)
+
+
+def _runs(fields: list[_Field]) -> Iterator[tuple[str, list[_Field]]]:
+    """Neighbours of fixed width, with their `struct` format. Each other field is alone, with ""."""
+    for fixed, grouped in itertools.groupby(fields, lambda field: field.kind in _FIXED):
+        run = list(grouped)
         if fixed:
-            steps.append(_numbers(list(run)))
+            yield ">" + "".join(_FIXED[field.kind] for field in run), run
         else:
-            steps += [(_text if f.kind in ("str", "bytes") else _list)(f, flexible) for f in run]
-    writers, readers = zip(*steps, strict=True)
-
-    def write(message: Message, parts: Parts) -> None:
-        for step in writers:
-            step(message, parts)
-        if tagged:
-            parts.append(b"\0")
-
-    def read(data: memoryview, at: int, message: Message) -> int:
-        for step in readers:
-            at = step(data, at, message)
-        if tagged:
-            return skip_tags(data, at) if data[at] else at + 1
-        return at
-
-    return write, read
+            yield from (("", [field]) for field in run)
 
 
-def _numbers(fields: list[_Field]) -> tuple[_Write, _Read]:
-    """Neighbouring fields of fixed width take one call between them."""
-    packing = struct.Struct(">" + "".join(_FIXED[field.kind] for field in fields))
-    names, defaults = [field.name for field in fields], [field.default for field in fields]
-
-    def write(message: Message, parts: Parts) -> None:
-        parts.append(packing.pack(*map(message.get, names, defaults)))
-
-    def read(data: memoryview, at: int, message: Message) -> int:
-        message.update(zip(names, packing.unpack_from(data, at), strict=True))
-        return at + packing.size
-
-    return write, read
-
-
-def _text(field: _Field, flexible: bool) -> tuple[_Write, _Read]:
-    name, is_text = field.name, field.kind == "str"
-    write_length, read_length = _length(_SHORT if is_text else _LONG, flexible)
-
-    def write(message: Message, parts: Parts) -> None:
-        if (value := message.get(name)) is None:
-            parts.append(write_length(-1))
+def _write_structure(fields: list[_Field], flexible: bool, depth: int) -> Iterator[str]:
+    """In the source, `m0` is the message, `m1` an item of one of its lists, and so on."""
+    for packing, run in _runs(fields):
+        if packing:
+            values = ", ".join(f"m{depth}.get({one.name!r}, {one.default!r})" for one in run)
+            yield f"add(pack({packing!r}, {values}))"
         else:
-            value = value.encode() if is_text else value
-            parts += (write_length(len(value)), value)
-
-    def read(data: memoryview, at: int, message: Message) -> int:
-        size, at = read_length(data, at)
-        value = data[at : at + size] if size > 0 else data[:0]  # null reads as empty
-        message[name] = str(value, "utf-8", "replace") if is_text else value
-        return at + len(value)
-
-    return write, read
-
-
-def _list(field: _Field, flexible: bool) -> tuple[_Write, _Read]:
-    name, plain = field.name, field.kind in _LISTS
-    inner = [_Field("item", _LISTS[field.kind], 0, [])] if plain else field.inner
-    write_item, read_item = _structure(inner, flexible, tagged=flexible and not plain)
-    write_length, read_length = _length(_LONG, flexible)
-
-    def write(message: Message, parts: Parts) -> None:
-        items = message.get(name, ())
-        parts.append(write_length(len(items)))
-        for item in items:
-            write_item({"item": item} if plain else item, parts)
-
-    def read(data: memoryview, at: int, message: Message) -> int:
-        count, at = read_length(data, at)
-        items = message[name] = []
-        for _ in range(count):
-            item: Message = {}
-            at = read_item(data, at, item)
-            items.append(item["item"] if plain else item)
-        return at
-
-    return write, read
-
-
-def _length(
-    packing: struct.Struct, flexible: bool
-) -> tuple[Callable[[int], bytes], Callable[[memoryview, int], tuple[int, int]]]:
-    """How a length is written and read. That of null is -1."""
+            yield f"value = m{depth}.get({run[0].name!r})"
+            yield from _write_value(run[0], flexible, depth)
     if flexible:
-        return _write_compact, _read_compact
-    return packing.pack, lambda data, at: (packing.unpack_from(data, at)[0], at + packing.size)
+        yield "add(bytes(1))"
+
+
+def _write_value(field: _Field, flexible: bool, depth: int) -> Iterator[str]:
+    def length(size: str) -> str:
+        packing = ">" + _LENGTHS.get(field.kind, "i")
+        return f"add(write_compact({size}))" if flexible else f"add(pack({packing!r}, {size}))"
+
+    if field.kind in _FIXED:
+        yield f"add(pack('>{_FIXED[field.kind]}', value))"
+    elif field.kind in ("str", "bytes"):
+        if field.kind == "str":
+            yield "value = value and value.encode()"
+        yield length("-1 if value is None else len(value)")
+        yield "add(value or b'')"
+    else:
+        yield length("len(value or ())")
+        if item := _item_of(field):
+            yield "for value in value or ():"
+            yield from _indented(_write_value(item, flexible, depth))
+        else:
+            yield f"for m{depth + 1} in value or ():"
+            yield from _indented(_write_structure(field.inner, flexible, depth + 1))
+
+
+def _read_structure(fields: list[_Field], flexible: bool, depth: int) -> Iterator[str]:
+    """Leaves it in `m0`, or `m1` and so on, by its depth."""
+    yield f"m{depth} = {{}}"
+    for packing, run in _runs(fields):
+        targets = [f"m{depth}[{field.name!r}]" for field in run]
+        if packing:
+            yield from _read_numbers(packing, targets)
+        else:
+            yield from _read_value(run[0], flexible, depth, targets[0])
+    if flexible:
+        yield "at = skip_tags(data, at) if data[at] else at + 1"
+
+
+def _read_numbers(packing: str, targets: list[str]) -> Iterator[str]:
+    yield f"[{', '.join(targets)}] = unpack({packing!r}, data, at)"
+    yield f"at += {struct.calcsize(packing)}"
+
+
+def _read_value(field: _Field, flexible: bool, depth: int, target: str) -> Iterator[str]:
+    """Null reads as empty."""
+    if field.kind in _FIXED:
+        yield from _read_numbers(">" + _FIXED[field.kind], [target])
+        return
+    if flexible:
+        yield "size, at = (data[at], at + 1) if data[at] < 128 else varint(data, at)"
+        yield "size -= 1"
+    else:
+        yield from _read_numbers(">" + _LENGTHS.get(field.kind, "i"), ["size"])
+    if field.kind in ("str", "bytes"):
+        yield "start, at = at, at + size if size > 0 else at"
+        text = "data[start:at]"
+        yield f"{target} = " + (f"str({text}, 'utf-8', 'replace')" if field.kind == "str" else text)
+    else:
+        inner = f"m{depth + 1}"
+        yield f"{target} = []"
+        yield "for _ in range(size):"
+        if item := _item_of(field):
+            yield from _indented(_read_value(item, flexible, depth + 1, inner))
+        else:
+            yield from _indented(_read_structure(field.inner, flexible, depth + 1))
+        yield f"    {target}.append({inner})"
+
+
+def _item_of(field: _Field) -> _Field | None:
+    """Of a list of plain values. None for a list of structures."""
+    return _Field("", _LISTS[field.kind], 0, []) if field.kind in _LISTS else None
 
 
 def _write_compact(length: int) -> bytes:
@@ -171,13 +187,6 @@ def _write_compact(length: int) -> bytes:
         value >>= 7
     digits.append(value)
     return bytes(digits)
-
-
-def _read_compact(data: memoryview, at: int) -> tuple[int, int]:
-    if (first := data[at]) < 128:
-        return first - 1, at + 1
-    value, at = _varint(data, at)
-    return value - 1, at
 
 
 def _varint(data: memoryview, at: int) -> tuple[int, int]:
