@@ -3,7 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 from aiokafka import TopicPartition
 
@@ -12,15 +13,15 @@ from greycast_stream.records.batches import Fetched
 from greycast_stream.service.metrics import Metrics
 from greycast_stream.service.outbox import Outbox
 from greycast_stream.service.partition import Partition
+from greycast_stream.service.pipeline import Outgoing
 from greycast_stream.service.signal_feed import SignalFeed, heeds_signals
+from greycast_stream.service.slicing import SLICE_SECONDS, Slicer
 from greycast_stream.service.source_reader import SourceReader
 
 log = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 0.25
-_SLICE_SECONDS = 0.5
 _LONGEST_PAUSE = 0.005  # seconds for which new input waits for a commit
-_FIRST_SLICE, _LARGEST_SLICE = 2**14, 2**21  # bytes
 _FEW_OFFSETS = 100  # so few may all be commit markers, and are no backlog
 
 
@@ -44,8 +45,8 @@ class Loop:
         self._arriving: list[Partition] = []
         self._fault: BaseException | None = None
         self._stopping = self._timers_due = self._is_behind = False
-        self._commit_at = self._polled_at = 0.0
-        self._slice_bytes = _FIRST_SLICE
+        self._commit_at = 0.0
+        self._slicer = Slicer()
         self._snapshots_due: list[Partition] = []
         self._state_id = client.topic(self._settings.topics.state).id
         writer.on_done = fetcher.wake
@@ -105,42 +106,46 @@ class Loop:
 
     async def _take(self, arrived: list[Fetched | Gap]) -> None:
         readings: list[Fetched] = []
-        self._polled_at = time.monotonic()
+        polled_at = time.monotonic()
         for news in arrived:
             if (news.source if isinstance(news, Gap) else news).topic == self._signals.topic:
                 await self._take_signals(news, self.partitions.values())
             elif isinstance(news, Gap):
                 await self._cross(news)
-            else:
+            elif len(news):
                 readings.append(news)
+            else:  # past a marker
+                self.partitions[news.partition].journal.position.readings = news.next_offset
         if readings and self._heeds_signals:  # no reading may overtake an earlier signal
             async for news in self._signals.sent_so_far():
                 await self._take_signals(news, self.partitions.values())
-        for records in readings:
-            await self._forecast(self.partitions[records.partition], records)
-
-    async def _forecast(self, partition: Partition, records: Fetched) -> None:
-        """In slices, with commits between: a backfill's fetch may outlast a transaction."""
-        if not len(records):
-            partition.journal.position.readings = records.next_offset  # past a marker
-            return
-        size, done = len(records.text) // len(records) + 1, 0
-        end, _ = self._fetcher.seen[partition.source]
-        while done < len(records) and not self._stopping:
-            began, count = time.monotonic(), max(self._slice_bytes // size, 1)
-            some = records if count >= len(records) and not done else _slice(records, done, count)
-            self._is_behind = end - some.next_offset > _FEW_OFFSETS
-            outgoing = partition.pipeline.readings(
-                some, int(self._settings.clock()), self._is_behind
-            )
-            await self._outbox.publish(partition.number, outgoing, some)
-            done += len(some)
-            if (took := time.monotonic() - began) > _SLICE_SECONDS or len(some) == count:
-                pace = len(some) * size / max(took, 1e-6)
-                self._slice_bytes = min(int(pace * _SLICE_SECONDS), _LARGEST_SLICE)
-                await asyncio.sleep(0)
-            if time.monotonic() > self._polled_at + _SLICE_SECONDS and self._time_to_commit() <= 0:
+        for fetches in self._slicer.slices(readings):
+            if self._stopping:
+                break
+            await self._forecast(fetches)
+            # A backfill's fetch may outlast a transaction.
+            if time.monotonic() > polled_at + SLICE_SECONDS and self._time_to_commit() <= 0:
                 await self._commit()
+
+    async def _forecast(self, fetches: list[Fetched]) -> None:
+        """The partitions go through each stage together.
+
+        With few readings each, that is much quicker than one partition after another, because a
+        stage's code stays in the processor's caches.
+        """
+        now, self._is_behind = int(self._settings.clock()), False
+        running: deque[tuple[Fetched, Iterator[list[Outgoing]]]] = deque()
+        for records in fetches:
+            partition = self.partitions[records.partition]
+            end, _ = self._fetcher.seen[partition.source]
+            is_behind = end - records.next_offset > _FEW_OFFSETS
+            self._is_behind |= is_behind
+            running.append((records, partition.pipeline.stages(records, now, is_behind)))
+        while running:
+            records, stages = running.popleft()
+            if (outgoing := next(stages, None)) is not None:
+                running.append((records, stages))
+                await self._outbox.publish(records.partition, outgoing, records)
 
     async def _take_signals(self, news: Fetched | Gap, partitions: Collection[Partition]) -> None:
         if isinstance(news, Gap):
@@ -219,10 +224,3 @@ def _next_commit(due: float, interval: float) -> float:
     """On a fixed timetable, so that one late commit does not make all the later ones late too."""
     now = time.monotonic()
     return (due if due <= now < due + interval / 2 else now) + interval
-
-
-def _slice(records: Fetched, first: int, count: int) -> Fetched:
-    some = records[first : first + count]
-    if first + count < len(records):
-        some.next_offset = int(records.offsets[first + count])
-    return some

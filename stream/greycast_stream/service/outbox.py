@@ -53,7 +53,6 @@ class Outbox:
         """`number` is the partition whose work it is, and `causes` the readings behind it."""
         for topic, keys, values, where in outgoing:
             if not len(values):
-                await self._let_others_run()
                 continue
             records, count = (Packed.of(keys), Packed.of(values)), self._counts[topic]
             if where == BY_KEY:
@@ -68,7 +67,10 @@ class Outbox:
             self._queued += len(values)
             if self._queued >= _PUSH_AT or len(records[1].text) >= _PUSH_BYTES:
                 await self.push()
-            await self._let_others_run()
+        # Heartbeats and sends need turns of the event loop during a long piece of work.
+        if time.monotonic() - self._yielded_at > _TURN_SECONDS:
+            await asyncio.sleep(0)
+            self._yielded_at = time.monotonic()
 
     async def push(self) -> None:
         if self._timed:
@@ -116,12 +118,6 @@ class Outbox:
             self._metrics.counts["state_bytes",] += _size(step)
         await self._writer.finish_commit()
         partition.needs_snapshot = False
-
-    async def _let_others_run(self) -> None:
-        """Heartbeats and sends need turns of the event loop during a long piece of work."""
-        if time.monotonic() - self._yielded_at > _TURN_SECONDS:
-            await asyncio.sleep(0)
-            self._yielded_at = time.monotonic()
 
     @property
     def _record_bytes(self) -> int:

@@ -1,6 +1,7 @@
 """One partition's work, with no Kafka in it: records in; records to publish and counts out."""
 
 import dataclasses
+import itertools
 import logging
 import time
 from collections import Counter
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greycast import Output, Signal
-from greycast.inner import DUPLICATE, OUTCOMES, USED, Bytes, Message, spot_signals, spot_targets
+from greycast.inner import DUPLICATE, OUTCOMES, USED, Message, spot_signals, spot_targets
 from greycast_stream.records.alerts import encode_alert
 from greycast_stream.records.batches import Fetched, Packed
 from greycast_stream.records.curves import encode_day, encode_outlooks
@@ -88,29 +89,35 @@ class Pipeline:
     def readings(
         self, records: Sequence[Incoming], now: int, more_waiting: bool = False
     ) -> Iterator[Outgoing]:
-        """A generator, so that a batch that opens out into many readings is sent piece by piece."""
+        return itertools.chain.from_iterable(self.stages(Fetched.of(records), now, more_waiting))
+
+    def stages(self, records: Fetched, now: int, more_waiting: bool) -> Iterator[list[Outgoing]]:
+        """The work of `readings` in short stages, each with what it publishes, if anything.
+
+        Other work may run between them. A batch that opens out into many readings takes many.
+        """
         if self.totals and more_waiting:
             self.totals.hold_back()
-        began, records = time.perf_counter(), Fetched.of(records)
+        began = time.perf_counter()
         decoded = self._decoder.decode(records)
         if decoded.misplaced and self.journal.position.partitions > 1:
             self._note_misplaced(records, decoded)
         busy = time.perf_counter() - began
-        codes, done = np.empty(decoded.readings.size, np.uint8), 0
-        while done < len(codes):
-            began = time.perf_counter()
-            piece = decoded.readings
-            if done or len(codes) > self._stride:
-                piece = piece.take(slice(done, done + self._stride))
+        yield []
+        outcomes = bytearray()
+        while len(outcomes) < decoded.readings.size:
+            began, piece = time.perf_counter(), decoded.readings
+            if outcomes or piece.size > self._stride:
+                piece = piece.take(slice(len(outcomes), len(outcomes) + self._stride))
             output = self.journal.ingest(piece, now, self._settings.limits)
-            self._note_engine_time(time.perf_counter() - began, piece.size, output)
-            codes[done : done + piece.size] = output.codes
-            done += piece.size
+            took = time.perf_counter() - began
+            yield []
+            began = time.perf_counter()
+            self._note_engine_time(took, piece.size, output)
+            outcomes += output.codes.tobytes()
             outgoing = self._publications(output, now)
-            busy += time.perf_counter() - began
-            yield from outgoing
-            if not outgoing and done < len(codes):  # so that the caller can let other work run
-                yield Outgoing(self._settings.topics.forecasts, (), ())
+            busy += took + time.perf_counter() - began
+            yield outgoing
         self._metrics.batch.observe(busy)
         count = len(records)
         for at in decoded.partials.tolist():
@@ -119,13 +126,14 @@ class Pipeline:
                 count -= 1
             except Unusable as fault:
                 decoded.faults[at] = fault
-        rejects, duplicates = _judge(records, decoded, codes)
+        rejects, duplicates = _judge(records, decoded, outcomes)
         self.journal.position.readings = records.next_offset
         self.books.count_input("readings", count, duplicates, rejects, decoded.size)
-        yield from self._rejections(rejects)
+        if rejects:
+            yield self._rejections(rejects)
         if self.totals:
             self.totals.release(more_waiting)
-            yield from self._messages()
+            yield self._messages()
 
     def signals(self, records: Sequence[Incoming], now: int) -> Iterator[Outgoing]:
         position = self.journal.position.signals
@@ -173,11 +181,11 @@ class Pipeline:
             return dataclasses.replace(signal, id=f"{signal.id}@{ids['signals'][:8]}")
         return signal
 
-    def _partial_sums(self, value: bytes, now: int) -> Iterator[Outgoing]:
+    def _partial_sums(self, value: bytes, now: int) -> Iterator[list[Outgoing]]:
         """With no totals in the settings, one that is left from earlier settings is dropped."""
         if self.totals:
             for output in self.totals.receive(value, now):
-                yield from self._with_totals(output, now)
+                yield self._with_totals(output, now)
             return
         try:
             Message.decode(memoryview(value)[1:])
@@ -254,12 +262,14 @@ def _outgoing(topic: str, records: Iterator[tuple[bytes | None, bytes]]) -> Outg
     return Outgoing(topic, keys, values)
 
 
-def _judge(records: Sequence[Incoming], decoded: Decoded, codes: Bytes) -> tuple[list[Reject], int]:
+def _judge(
+    records: Sequence[Incoming], decoded: Decoded, outcomes: bytearray
+) -> tuple[list[Reject], int]:
     """A record is rejected if any of its readings is, and a duplicate if all of them are."""
     faults = {at: (fault.reason, str(fault)) for at, fault in decoded.faults.items()}
     duplicates = 0
-    if np.count_nonzero(codes):
-        origin = decoded.origin
+    if outcomes.count(USED) < len(outcomes):
+        origin, codes = decoded.origin, np.frombuffer(outcomes, np.uint8)
         readings = np.bincount(origin)
         repeated = np.bincount(origin, codes == DUPLICATE)
         duplicates = int(np.count_nonzero((repeated == readings) & (readings > 0)))

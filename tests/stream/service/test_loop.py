@@ -5,7 +5,7 @@ import time
 import pytest
 
 from greycast_stream.kafka.transport import channel
-from greycast_stream.service import loop
+from greycast_stream.service import loop, slicing
 from greycast_stream.service.pipeline import Pipeline
 from greycast_stream.settings import Settings
 from tests.stream.service.running import running
@@ -32,7 +32,7 @@ async def test_32_partitions_commit_in_one_transaction(cluster, monkeypatch):
 
 async def test_a_slow_fetch_is_committed_in_parts_and_a_stop_leaves_the_rest(cluster, monkeypatch):
     cluster.configure("", partitions="1")
-    readings, quick = hourly(0, 100, meters=40), Pipeline.readings
+    readings, quick = hourly(0, 100, meters=40), Pipeline.stages
     expected = undisturbed(cluster.settings, readings)
 
     def slow(pipeline, records, *more):
@@ -41,8 +41,9 @@ async def test_a_slow_fetch_is_committed_in_parts_and_a_stop_leaves_the_rest(clu
 
     await cluster.send("readings", readings, linger_ms=500)
     with monkeypatch.context() as patched:
-        patched.setattr(Pipeline, "readings", slow)
-        patched.setattr(loop, "_SLICE_SECONDS", 0.02)
+        patched.setattr(Pipeline, "stages", slow)
+        patched.setattr(loop, "SLICE_SECONDS", 0.02)
+        patched.setattr(slicing, "SLICE_SECONDS", 0.02)
         async with running(cluster) as first:
             await first.has_read(1)
     assert first.count("readings") < len(readings)
