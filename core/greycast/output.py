@@ -165,7 +165,8 @@ class NextForecasts:
 
     @staticmethod
     def join(parts: Sequence["NextForecasts"]) -> "NextForecasts":
-        parts = [part for part in parts if len(part)] or parts[:1]
+        if len(parts) > 1:
+            parts = [part for part in parts if len(part)] or parts[:1]
         if len(parts) == 1:
             return parts[0]
         names, *columns = zip(*(part.columns() for part in parts), strict=True)

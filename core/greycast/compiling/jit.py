@@ -5,6 +5,9 @@ call; from Python they run as the plain functions that they are.
 
 Compiled code counts no references and so cannot allocate, unless it is marked `allocating`:
 counting the arrays of a named tuple on every call costs more than a forecast does.
+
+From Python, a named tuple takes several times as long to pass as its arrays one by one. So the
+kernels that run for every small fetch take plain arrays, or are called through `direct`.
 """
 
 import functools

@@ -46,7 +46,9 @@ class Issued:
     def output(self, codes: Bytes) -> Output:
         forecasts = NextForecasts.join(self.next) if self.next else _NO_FORECASTS
         output = Output(forecasts, self.days, self.deliveries, codes)
-        output.outlooks, output.alerts = Outlooks(self.outlooks), self.alerts
+        output.alerts = self.alerts
+        if self.outlooks:
+            output.outlooks = Outlooks(self.outlooks)
         return output
 
 
@@ -58,10 +60,12 @@ class Collector:
         self._index, self._book, self._quantiles = index, book, quantiles
 
     def collect(self, outbox: Outbox, issued: Issued) -> None:
-        forecasts, days, deliveries, outlooks, points, alerts, _ = outbox.counts[0].item()
+        forecasts, days, deliveries, outlooks, points, alerts, _ = outbox.counts.item(0)
         issued.next.append(self._next(outbox.next[:forecasts], outbox.next_positions))
-        issued.days += (self._day(outbox, at) for at in range(days))
-        issued.deliveries += map(self._delivery, outbox.deliveries[:deliveries].tolist())
+        if days:
+            issued.days += (self._day(outbox, at) for at in range(days))
+        if deliveries:
+            issued.deliveries += map(self._delivery, outbox.deliveries[:deliveries].tolist())
         if outlooks:
             issued.outlooks.append(self._curves(outbox, outlooks, points))
         if alerts:

@@ -6,6 +6,7 @@ It is not public, and may change between releases.
 from greycast.alerts.standing import ALERT_KINDS, standing_alerts
 from greycast.backtesting import slot_means
 from greycast.compiling.cache import is_cache_writable
+from greycast.compiling.direct import direct
 from greycast.compiling.jit import Bytes, Floats, Ints, Record, Records, inline, inner, kernel, wide
 from greycast.config import DAY, HOUR
 from greycast.engine import receive
@@ -77,6 +78,7 @@ __all__ = [
     "calendar_for",
     "chain_for",
     "check_size",
+    "direct",
     "first_use_jobs",
     "format_of",
     "heeded_signals",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from greycast.compiling.jit import Bytes, Ints, Records
+from greycast.compiling.jit import Bytes, Ints, Records, kernel
 from greycast.config import Config
 from greycast.forecasting.forecaster import Forecaster, Issued
 from greycast.outcomes import IS_TOTAL, TOO_MANY_SERIES, USED
@@ -39,7 +39,7 @@ class Pool:
         if self.members is not None:
             metered = readings.kind & SUMMED == 0
             outcomes[metered & self.members.are_totals(readings.series, rows)] = IS_TOTAL
-        if np.count_nonzero(rows < 0) or np.count_nonzero(outcomes):
+        if not _are_known_and_usable(rows, outcomes):
             usable = outcomes == USED
             new = np.flatnonzero(usable & (rows < 0))
             rows[new] = self.admit(readings.series.take(new), room)
@@ -58,3 +58,12 @@ class Pool:
     def _advance(self, closed: Records, issued: Issued) -> None:
         (self.members or self.forecaster).advance(closed, issued)
         self.revisions.note_closing()
+
+
+@kernel
+def _are_known_and_usable(rows: Ints, outcomes: Bytes) -> bool:
+    """For a few readings, numpy takes several times as long."""
+    are = True
+    for i in range(len(rows)):
+        are &= (rows[i] >= 0) & (outcomes[i] == USED)
+    return are

@@ -34,7 +34,7 @@ class NameIndex:
     def find(self, names: Names) -> Ints:
         """The row of each name, or −1."""
         rows = np.empty(len(names.start), np.int64)
-        _find(self._text, self._ends, self._buckets, self._seed, self.count, names, rows)
+        _find(self._text, self._ends, self._buckets, self._seed, self.count, *names, rows)
         return rows
 
     def add(self, names: Names, room: int) -> Ints:
@@ -64,13 +64,15 @@ def _find(
     buckets: NDArray[np.int32],
     seed: int,
     count: int,
-    names: Names,
+    wanted: Bytes,
+    start: Ints,
+    end: Ints,
     rows: Ints,
 ) -> None:
     """Meters tend to report in the same order each time, so a run of following rows is tried
     first. The others are looked up in passes, each fetching from memory what the next will read.
     """
-    done = 0
+    names, done = Names(wanted, start, end), 0
     while done < len(rows):
         row = buckets[_bucket(text, ends, buckets, seed, _name(names, done))] - 1
         run = done

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from greycast.compiling.jit import Bytes, Ints, Records, kernel
+from greycast.compiling.jit import Bytes, Floats, Ints, Records, kernel
 from greycast.config import DAY, Config
 from greycast.outcomes import BAD_LENGTH, BAD_VALUE, CLOCK, USED
 from greycast.readings import ENERGY, REGISTER, REPEATED, Readings
@@ -30,22 +30,19 @@ from greycast.slots.wholes import take_wholes
 def screened(readings: Readings) -> Bytes:
     """Each reading's outcome, as far as it can be told without knowing its series."""
     outcomes = np.empty(readings.size, np.uint8)
-    _screen(readings, outcomes)
+    _screen(readings.time, readings.length, readings.value, readings.kind, outcomes)
     return outcomes
 
 
 @kernel
-def _screen(readings: Readings, outcomes: Bytes) -> None:
+def _screen(times: Ints, lengths: Ints, values: Floats, kinds: Bytes, outcomes: Bytes) -> None:
     for i in range(len(outcomes)):
-        length, kind = (
-            readings.length[i],
-            readings.kind[i] & ~(REPEATED | ESTIMATE | SUMMED | TWO_WAY),
-        )
-        if not abs(readings.value[i]) <= 1e15 or kind > REGISTER:
+        kind = kinds[i] & ~(REPEATED | ESTIMATE | SUMMED | TWO_WAY)
+        if not abs(values[i]) <= 1e15 or kind > REGISTER:
             outcomes[i] = BAD_VALUE
-        elif not (kind == ENERGY) <= length <= DAY * 1000:
+        elif not (kind == ENERGY) <= lengths[i] <= DAY * 1000:
             outcomes[i] = BAD_LENGTH
-        elif not EARLIEST * 1000 <= readings.time[i] < LATEST * 1000:
+        elif not EARLIEST * 1000 <= times[i] < LATEST * 1000:
             outcomes[i] = CLOCK
         else:
             outcomes[i] = USED

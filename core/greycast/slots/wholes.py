@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from greycast.compiling.jit import Bytes, Ints, Record, inline, inner, kernel
+from greycast.compiling.direct import direct
+from greycast.compiling.jit import Bytes, Floats, Ints, Record, inline, inner, kernel
 from greycast.compiling.prefetch import prefetch
 from greycast.compiling.references import by_reference
 from greycast.outcomes import CLOCK, DUPLICATE, ESTIMATED, LATE, OK, USED
@@ -25,11 +26,31 @@ from greycast.slots.meter import (
 _HOUR = 3_600_000
 
 
-@kernel
 def take_wholes(
     slots: Slots, readings: Readings, rows: Ints, outcomes: Bytes, now: int, begin: int
 ) -> tuple[int, bool]:
     """Returns where it stopped, and whether that is for a reading which only `take_in` can take."""
+    # A user may have made the readings, and a direct call takes one type of array only.
+    times = np.ascontiguousarray(readings.time, np.int64)
+    lengths = np.ascontiguousarray(readings.length, np.int64)
+    values = np.ascontiguousarray(readings.value, np.float64)
+    kinds = np.ascontiguousarray(readings.kind, np.uint8)
+    return _take_wholes(slots, times, lengths, values, kinds, rows, outcomes, now, begin)
+
+
+@direct
+@kernel
+def _take_wholes(
+    slots: Slots,
+    times: Ints,
+    lengths: Ints,
+    values: Floats,
+    kinds: Bytes,
+    rows: Ints,
+    outcomes: Bytes,
+    now: int,
+    begin: int,
+) -> tuple[int, bool]:
     slots = by_reference(slots)
     timing = slots.timing
     for i in range(begin, len(rows)):
@@ -39,8 +60,8 @@ def take_wholes(
             continue
         if is_full(slots):
             return i, False
-        meter, kind = slots.meters[row], readings.kind[i]
-        time, length, value = readings.time[i], readings.length[i], readings.value[i]
+        meter = slots.meters[row]
+        time, length, value, kind = times[i], lengths[i], values[i], kinds[i]
         slot = meter.open if time == start_of(timing, meter.open) else slot_at(timing, time)
         if kind & (REGISTER | REPEATED) or not is_whole(timing, meter, slot, time, length, kind):
             return i, True

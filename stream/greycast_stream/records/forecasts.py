@@ -17,6 +17,7 @@ from greycast.inner import (
     Names,
     NextForecasts,
     Records,
+    direct,
     inline,
     kernel,
 )
@@ -26,6 +27,7 @@ from greycast_stream.records.buffers import SLACK, copy, lowest_bit, within
 from greycast_stream.records.tokens import byte
 
 _OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
+_PADDING = bytes(SLACK)
 
 _PIECES = (
     '{"v":1,"series":"',
@@ -58,13 +60,12 @@ def encode_next(forecasts: NextForecasts) -> tuple[Packed, Packed]:
     """Keys and values."""
     names, start, seconds, records = forecasts.columns()
     numbers = np.empty(5 * len(records))
-    numbers = numbers[: _gather(records, numbers)]
-    digits = np.frombuffer(orjson.dumps(numbers, option=_OPTIONS) + bytes(SLACK), np.uint8)
-    keys = Packed(*names)
-    text = np.empty(6 * keys.total_size + _LONGEST * len(records) + _STRIDE, np.uint8)
+    count, name_bytes = _gather(records, names.start, names.end, numbers)
+    digits = np.frombuffer(orjson.dumps(numbers[:count], option=_OPTIONS) + _PADDING, np.uint8)
+    text = np.empty(6 * name_bytes + _LONGEST * len(records) + _STRIDE, np.uint8)
     ends = np.zeros(len(records) + 1, np.int64)
     _write(_WORDS, _QUALITIES, names, start, seconds, records, digits, text, ends[1:])
-    values = Packed(text, ends[:-1], ends[1:])
+    keys, values = Packed(*names), Packed(text, ends[:-1], ends[1:])
     return keys, with_numbers(values, forecasts.quantiles) if forecasts.quantiles else values
 
 
@@ -77,17 +78,22 @@ def encode_delivery(delivery: Delivery) -> tuple[bytes, bytes]:
 
 
 @kernel
-def _gather(records: Records, numbers: Floats) -> int:
-    """The numbers that `_write` needs, in its order. A value equal to its baseline is left out."""
-    count = 0
-    for record in records:
+def _gather(records: Records, name_start: Ints, name_end: Ints, numbers: Floats) -> tuple[int, int]:
+    """The numbers that `_write` needs, in its order. A value equal to its baseline is left out.
+
+    Returns how many they are, and the bytes in all the names.
+    """
+    count = name_bytes = 0
+    for i, record in enumerate(records):
+        name_bytes += name_end[i] - name_start[i]
         numbers[count], numbers[count + 1] = record.baseline, record.value
         count += 1 + (record.value != record.baseline)
         numbers[count], numbers[count + 1], numbers[count + 2] = record.last, record.p10, record.p90
         count += 3 if record.banded else 1
-    return count
+    return count, name_bytes
 
 
+@direct
 @kernel
 def _write(
     words: Names,

@@ -10,16 +10,9 @@ import numpy as np
 import orjson
 
 from greycast import Readings
-from greycast.inner import REPEATED, Bytes, Ints, Names
+from greycast.inner import REPEATED, Bytes, Ints, Names, direct
 from greycast_stream.records import fields, scanner
-from greycast_stream.records.batches.columns import (
-    KEY_END,
-    KEY_START,
-    VALUE_END,
-    VALUE_START,
-    Fetched,
-    Packed,
-)
+from greycast_stream.records.batches.columns import Fetched, Packed
 from greycast_stream.records.rejects import Incoming, Unusable
 from greycast_stream.settings import Settings
 
@@ -27,6 +20,7 @@ from greycast_stream.settings import Settings
 PARTIAL = 0xC1
 
 _NOWHERE = np.empty(0, np.int64)
+_scan_table = direct(scanner.scan)
 
 
 class Decoded(NamedTuple):
@@ -57,13 +51,12 @@ class ReadingDecoder:
         everything = np.arange(len(fetched))
         if self._dialect is None:
             return self._decode_each(fetched, everything)
-        scanned, marks, found = _scan(self._dialect, fetched)
+        scanned, marks, found, size = _scan(self._dialect, fetched)
         misplaced = unkeyed = 0
         if found & (scanner.NO_KEY | scanner.OTHER_KEY):
             unkeyed = int(np.count_nonzero(marks & scanner.NO_KEY))
             misplaced = unkeyed + int(np.count_nonzero(marks & scanner.OTHER_KEY))
         if not found & scanner.UNUSUAL:
-            size = fetched.values.total_size
             return Decoded(scanned, everything, {}, size, _NOWHERE, misplaced, unkeyed)
         unusual = marks == scanner.UNUSUAL
         others = self._decode_each(fetched, everything[unusual])
@@ -150,20 +143,18 @@ class ReadingDecoder:
         return Decoded(readings, origin, faults, size, partials, misplaced, unkeyed)
 
 
-def _scan(dialect: scanner.Dialect, fetched: Fetched) -> tuple[Readings, Bytes, int]:
-    """A row and a mark for each record, and all the marks or-ed together."""
-    count, text, table = len(fetched), fetched.text, fetched.table
+def _scan(dialect: scanner.Dialect, fetched: Fetched) -> tuple[Readings, Bytes, int, int]:
+    """A row and a mark for each record; all the marks or-ed together; the values' size."""
+    count, text, table = len(fetched), fetched.text, np.ascontiguousarray(fetched.table)
     rows = np.zeros((4, count), np.int64)
     names = Names(text, rows[0], rows[1])
     readings = Readings(names, rows[2], rows[3], np.empty(count), np.empty(count, np.uint8))
     spans, marks = np.empty((count, 2), np.int64), np.empty(count, np.uint8)
-    keys = Names(text, table[KEY_START], table[KEY_END])
-    values = Names(text, table[VALUE_START], table[VALUE_END])
-    found = scanner.scan(dialect, keys, values, readings, spans, marks)
+    found, size = _scan_table(dialect, table, readings, spans, marks)
     if found & scanner.LONG_NUMBER:
         long = np.flatnonzero(marks & scanner.LONG_NUMBER)
         readings.value[long] = _long_numbers(Packed(text, *spans.T).take(long))
-    return readings, marks, found
+    return readings, marks, found, size
 
 
 def _long_numbers(numbers: Packed) -> list[float]:

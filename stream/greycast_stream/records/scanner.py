@@ -11,6 +11,7 @@ import numpy as np
 
 from greycast import Readings
 from greycast.inner import KINDS, TWO_WAY, Bytes, Ints, Names, inline, kernel
+from greycast_stream.records.batches.columns import KEY_END, KEY_START, VALUE_END, VALUE_START
 from greycast_stream.records.buffers import SLACK
 from greycast_stream.records.fields import (
     EPOCH_END,
@@ -68,26 +69,29 @@ def dialect_for(fields: Fields, limits: Limits) -> Dialect | None:
 
 @kernel
 def scan(
-    dialect: Dialect, keys: Names, values: Names, into: Readings, value_spans: Ints, marks: Bytes
-) -> int:
-    """Fill a row of `into` for each record. Returns all the marks, or-ed together.
+    dialect: Dialect, table: Ints, into: Readings, value_spans: Ints, marks: Bytes
+) -> tuple[int, int]:
+    """Fill a row of `into` for each record of a `Fetched`'s table.
+
+    Returns all the marks, or-ed together, and the bytes in all the values.
 
     Keys, values and series share one text. While a value is read, the byte after it is zero. No
     token contains that byte, so no reader can run past it.
     """
-    text, found = values.text, 0
+    text, found, size = into.series.text, 0, 0
     for i in range(len(marks)):
-        start, end = values.start[i], values.end[i]
+        start, end = table[VALUE_START, i], table[VALUE_END, i]
+        size += end - start
         mark = UNUSUAL
         if 0 < end - start <= dialect.record_bytes:
             following, text[end] = text[end], 0
             mark = _scan_record(dialect, start, end, into, value_spans, i)
             text[end] = following
         if mark != UNUSUAL:
-            mark |= _match_key(dialect, keys.start[i], keys.end[i], into.series, i)
+            mark |= _match_key(dialect, table[KEY_START, i], table[KEY_END, i], into.series, i)
         marks[i] = UNUSUAL if mark & UNUSUAL else mark
         found |= marks[i]
-    return found
+    return found, size
 
 
 @inline

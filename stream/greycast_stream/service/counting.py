@@ -12,9 +12,11 @@ from greycast.inner import (
     MODEL_NAMES,
     OUTCOMES,
     REPORTED,
+    Ints,
     NameIndex,
     Names,
     Records,
+    kernel,
     models_in_use,
     standing_alerts,
 )
@@ -69,9 +71,10 @@ class Bookkeeper:
 
     def take(self) -> Tally:
         for horizon, made in self._made.items():
-            for model in np.flatnonzero(made).tolist():
-                self._tally.counts["forecasts", horizon, MODEL_NAMES[model]] += int(made[model])
-            made[:] = 0
+            for model, count in zip(MODEL_NAMES, made.tolist(), strict=True):
+                if count:
+                    self._tally.counts["forecasts", horizon, model] += count
+            made.fill(0)
         tally, self._tally = self._tally, Tally()
         return tally
 
@@ -90,14 +93,15 @@ class Bookkeeper:
     def count_output(self, output: Output) -> None:
         counts = self._tally.counts
         if len(output.next):
-            self._count_models("next", output.next.columns()[3])
+            _count_models(output.next.columns()[3], self._made["next"])
             if self._watched.count:
                 self._watch(output)
         for day in output.days:
             counts["forecasts", "day", day.model] += 1
         for part in output.outlooks.parts:
-            self._count_models("outlook", part.heads)
-        counts["deliveries",] += len(output.deliveries)
+            _count_models(part.heads, self._made["outlook"])
+        if output.deliveries:
+            counts["deliveries",] += len(output.deliveries)
         for alert in output.alerts:
             counts["alerts", alert.kind, alert.state] += 1
 
@@ -113,9 +117,6 @@ class Bookkeeper:
                 for lead, scores in zip(_LEADS, by_lead, strict=True):
                     for name, value in zip(_SCORES, scores, strict=False):
                         self._add((f"outlook_{name}", lead), value)
-
-    def _count_models(self, horizon: str, forecasts: Records) -> None:
-        self._made[horizon] += np.bincount(forecasts["model"], minlength=len(MODEL_NAMES))
 
     def _add(self, key: Key, value: float) -> None:
         if value:
@@ -133,3 +134,9 @@ class Bookkeeper:
                 shown |= {"forecast": awaited[1], "baseline": awaited[2]}
             self._awaited[series] = start[at], record["value"], record["baseline"]
             self._tally.watched |= {(series, what): float(value) for what, value in shown.items()}
+
+
+@kernel
+def _count_models(forecasts: Records, counts: Ints) -> None:
+    for forecast in forecasts:
+        counts[forecast.model] += 1

@@ -43,6 +43,7 @@ _READINGS, _SIGNALS, _TICK, _PRUNE = range(4)
 _PLACE_TOTALS, _TOTALS, _HOLD_BACK = range(4, 7)  # in format 2 only
 _OFFSETS = struct.Struct("<qq")
 _STEP = struct.Struct("<BII")
+_PACKED_KINDS = bytes(range(KIND_BITS + 1))  # those that packing has room for
 _MANY_SERIES = 10_000
 _SERIES_NOTE = re.compile(rb'\{"series":\[((?:\d{1,9},)*\d{1,9})\]\}\Z')
 
@@ -64,8 +65,8 @@ class Journal:
         # Searching bytes is much quicker than searching a small array.
         if TOO_MANY_SERIES in output.codes.tobytes():  # a replay has no limit to keep these out
             readings = readings.take(output.codes != TOO_MANY_SERIES)
-        if np.count_nonzero(readings.kind > KIND_BITS):  # more than packing has room for
-            self._note(kinds=base64.b64encode(zlib.compress(readings.kind.tobytes(), 1)).decode())
+        if (kinds := readings.kind.tobytes()).lstrip(_PACKED_KINDS):
+            self._note(kinds=base64.b64encode(zlib.compress(kinds, 1)).decode())
             readings = readings._replace(kind=readings.kind & np.uint8(KIND_BITS))
         self._write(_READINGS, now, pack(readings))
         return output

@@ -10,7 +10,7 @@ are zigzag varints, and a time is the difference from the one before.
 import numpy as np
 
 from greycast import Readings
-from greycast.inner import Bytes, Ints, Names, inline, kernel, wide
+from greycast.inner import Bytes, Floats, Ints, Names, inline, kernel, wide
 from greycast_stream.records.batches import Packed
 from greycast_stream.records.tokens import byte, equals
 from greycast_stream.state.frames import DamagedState
@@ -22,8 +22,10 @@ _PADDING = bytes(64)  # lets the reader check for the end once per reading
 
 
 def pack(readings: Readings) -> bytes:
-    out = np.empty(Packed(*readings.series).total_size + _LONGEST * readings.size + 10, np.uint8)
-    return out[: _pack(readings, readings.value.view(np.int64), out)].tobytes()
+    names, times, lengths, values, kinds = readings
+    out = np.empty(Packed(*names).total_size + _LONGEST * len(times) + 10, np.uint8)
+    size = _pack(*names, times, lengths, values, kinds, values.view(np.int64), out)
+    return out[:size].tobytes()
 
 
 def unpack(data: bytes | memoryview) -> Readings:
@@ -40,12 +42,21 @@ def unpack(data: bytes | memoryview) -> Readings:
 
 
 @kernel
-def _pack(readings: Readings, bits: Ints, out: Bytes) -> int:
-    text, starts, ends = readings.series
+def _pack(
+    text: Bytes,
+    starts: Ints,
+    ends: Ints,
+    times: Ints,
+    lengths: Ints,
+    values: Floats,
+    kinds: Bytes,
+    bits: Ints,
+    out: Bytes,
+) -> int:
     at = _put(out, 0, len(bits))
     time = length = places = 0
     for i in range(len(bits)):
-        flags_at, flags = at, wide(readings.kind[i])
+        flags_at, flags = at, wide(kinds[i])
         at += 1
         if i == 0 or not equals(text, starts[i], ends[i], text[starts[i - 1] : ends[i - 1]]):
             flags |= _NEW_NAME
@@ -55,11 +66,11 @@ def _pack(readings: Readings, bits: Ints, out: Bytes) -> int:
                 at += 1
         # The next series is usually at the same time, and the same series one interval on.
         time += 0 if flags & _NEW_NAME else length
-        if (readings.time[i], readings.length[i]) == (time, length):
+        if (times[i], lengths[i]) == (time, length):
             flags |= _FOLLOWS
         else:
-            at = _put(out, _put(out, at, readings.time[i] - time), readings.length[i])
-        time, length, value = readings.time[i], readings.length[i], readings.value[i]
+            at = _put(out, _put(out, at, times[i] - time), lengths[i])
+        time, length, value = times[i], lengths[i], values[i]
         if places == _RAW or not _is_exact(value, places):
             places = 0
             while places < _RAW and not _is_exact(value, places):
