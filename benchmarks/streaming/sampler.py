@@ -27,6 +27,7 @@ PARTS = {
     "greycast_stream/": "service",
     "asyncio/": "event_loop",
 }
+PASSING_THROUGH = "compiling/direct.py"  # a kernel called through it counts for its caller
 
 
 class Sampler:
@@ -46,8 +47,9 @@ class Sampler:
 
 def _part(frame: FrameType | None) -> str:
     while frame is not None:
+        file = frame.f_code.co_filename
         for piece, part in PARTS.items():
-            if piece in frame.f_code.co_filename:
+            if piece in file and not file.endswith(PASSING_THROUGH):
                 return part
         frame = frame.f_back
     return "service"
