@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from greycast import Readings
-from greycast.inner import REPEATED, Bytes, Ints, Names, direct
+from greycast.inner import REPEATED, Bytes, Ints, Names
 from greycast_stream.records import fields, scanner
 from greycast_stream.records.batches.columns import Fetched, Packed
 from greycast_stream.records.rejects import Incoming, Unusable
@@ -20,7 +20,6 @@ from greycast_stream.settings import Settings
 PARTIAL = 0xC1
 
 _NOWHERE = np.empty(0, np.int64)
-_scan_table = direct(scanner.scan)
 
 
 class Decoded(NamedTuple):
@@ -150,7 +149,7 @@ def _scan(dialect: scanner.Dialect, fetched: Fetched) -> tuple[Readings, Bytes, 
     names = Names(text, rows[0], rows[1])
     readings = Readings(names, rows[2], rows[3], np.empty(count), np.empty(count, np.uint8))
     spans, marks = np.empty((count, 2), np.int64), np.empty(count, np.uint8)
-    found, size = _scan_table(dialect, table, readings, spans, marks)
+    found, size = scanner.scan(dialect, table, readings, spans, marks)
     if found & scanner.LONG_NUMBER:
         long = np.flatnonzero(marks & scanner.LONG_NUMBER)
         readings.value[long] = _long_numbers(Packed(text, *spans.T).take(long))

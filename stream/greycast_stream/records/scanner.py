@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greycast import Readings
-from greycast.inner import KINDS, TWO_WAY, Bytes, Ints, Names, inline, kernel
+from greycast.inner import KINDS, TWO_WAY, Bytes, Ints, Names, direct, inline, kernel
 from greycast_stream.records.batches.columns import KEY_END, KEY_START, VALUE_END, VALUE_START
 from greycast_stream.records.buffers import SLACK
 from greycast_stream.records.fields import (
@@ -67,6 +67,7 @@ def dialect_for(fields: Fields, limits: Limits) -> Dialect | None:
     )
 
 
+@direct
 @kernel
 def scan(
     dialect: Dialect, table: Ints, into: Readings, value_spans: Ints, marks: Bytes

@@ -52,8 +52,6 @@ class Outbox:
     ) -> None:
         """`number` is the partition whose work it is, and `causes` the readings behind it."""
         for topic, keys, values, where in outgoing:
-            if not len(values):
-                continue
             records, count = (Packed.of(keys), Packed.of(values)), self._counts[topic]
             if where == BY_KEY:
                 for target, *some in by_partition(*records, count):
